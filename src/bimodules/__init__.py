@@ -1,0 +1,9 @@
+"""Find groups of cross-correlated features in two modalities of a MuData."""
+
+from importlib.metadata import version
+
+from . import datasets, get, io, pp, tl
+from ._settings import settings
+
+__all__ = ["__version__", "datasets", "get", "io", "pp", "settings", "tl"]
+__version__ = version("bimodules")

@@ -1,0 +1,130 @@
+"""Runs in ``mdata.uns``: reading them, and writing them all at once."""
+
+from collections.abc import Iterator, Mapping, MutableMapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import ImplicitModificationWarning
+from mudata import MuData
+from scipy import sparse
+
+from .._messages import quote, warn
+
+FORMAT = 1
+
+
+def check_mudata(mdata: object) -> None:
+    """Refuse anything but a MuData."""
+    if not isinstance(mdata, MuData):
+        raise TypeError(
+            f"Expected a MuData, not {type(mdata).__name__}. "
+            "Put both modalities in one: mudata.MuData({'snps': snps, 'rna': rna})."
+        )
+
+
+def _is_run(entry: object) -> bool:
+    return isinstance(entry, Mapping) and "format" in entry and "params" in entry
+
+
+def check_key(mdata: MuData, key: object) -> None:
+    """Refuse a key that could not be saved, or that holds something other than a run."""
+    if not isinstance(key, str) or key in ("", ".", "..") or set(key) & set("/\\\0") or key.startswith("__"):
+        raise ValueError(
+            f"key_added={key!r} cannot be saved to h5mu or zarr. Use a plain name such as 'bsp'."
+        )
+    if key in mdata.uns and not _is_run(mdata.uns[key]):
+        raise ValueError(
+            f"mdata.uns[{key!r}] holds something that is not a bimodules result. "
+            "Choose another key_added, or delete that entry."
+        )
+
+
+def read_run(mdata: MuData, key: str) -> Mapping[str, Any]:
+    """Return the stored run itself, not a copy. Change it only through `update_run`."""
+    check_mudata(mdata)
+    run = mdata.uns.get(key)
+    if not _is_run(run):
+        others = [name for name, entry in mdata.uns.items() if _is_run(entry)]
+        hint = f", or pass as key one of {quote(others)}" if others else ""
+        raise KeyError(f"No result under mdata.uns[{key!r}]. Run bm.tl.bsp(mdata) first{hint}.")
+    if run["format"] > FORMAT:
+        raise ValueError(
+            f"mdata.uns[{key!r}] has format {run['format']}, but this version of bimodules reads formats up to "
+            f"{FORMAT}. Update bimodules."
+        )
+    return run
+
+
+def read_mods(mdata: MuData, key: str) -> tuple[str, str]:
+    """Return the names of the run's x and y modalities."""
+    x, y = read_run(mdata, key)["params"]["mods"]
+    return str(x), str(y)
+
+
+def read_table(mdata: MuData, key: str, name: str, *, made_by: str = "bm.tl.bsp") -> pd.DataFrame:
+    """Return a copy of a stored table, or say which call makes it."""
+    run = read_run(mdata, key)
+    if name not in run:
+        raise KeyError(f"mdata.uns[{key!r}] has no {name!r} yet. Run {made_by}(mdata) first.")
+    return run[name].copy()
+
+
+def text_array(values: Any) -> np.ndarray[Any, Any]:
+    """Hold text in the one array type that every version of anndata saves, empty or not."""
+    array = np.asarray(values, dtype=object)
+    return array if len(array) else np.empty(0, dtype="U1")
+
+
+def text_column(values: Any) -> pd.Categorical:
+    """Hold text in a table so that it can be saved, with missing values and with pandas 3."""
+    column = pd.Categorical(values)
+    return pd.Categorical.from_codes(column.codes, pd.Index(column.categories, dtype=object))
+
+
+@contextmanager
+def all_or_nothing(*slots: tuple[MutableMapping[str, Any], str]) -> Iterator[None]:
+    """Put these entries back as they were if the block fails or is interrupted."""
+    before = [(mapping, name, mapping.get(name)) for mapping, name in slots]
+    try:
+        yield
+    except BaseException:
+        for mapping, name, value in before:
+            if value is not None:
+                mapping[name] = value
+            elif name in mapping:
+                del mapping[name]
+        raise
+
+
+def _make_writable(mdata: MuData) -> None:
+    if mdata.is_view:
+        warn(
+            "mdata is a view, so the result does not reach its parent. Call .copy() on it first; "
+            "to search some samples or features of the parent, use mask_obs or mask_var.",
+            ImplicitModificationWarning,
+        )
+        mdata._init_as_actual(mdata.copy())
+
+
+def write_run(mdata: MuData, key: str, run: Mapping[str, Any], adjacency: sparse.csr_matrix | None) -> None:
+    """Store a run in place of any earlier one under `key`, and of all that hung on that one."""
+    _make_writable(mdata)
+    attached = [(mdata.varp, f"{key}_edges")]
+    if key in mdata.uns:
+        attached += [(holder.obsm, f"{key}_scores") for holder in (mdata, *mdata.mod.values())]
+    with all_or_nothing((mdata.uns, key), *attached):
+        for mapping, name in attached:
+            if name in mapping:
+                del mapping[name]
+        if adjacency is not None:
+            mdata.varp[f"{key}_edges"] = adjacency
+        mdata.uns[key] = {"format": FORMAT, **run}
+
+
+def update_run(mdata: MuData, key: str, **entries: Any) -> None:
+    """Add or replace entries of a stored run in one step. An entry given as `None` is removed."""
+    run = {**read_run(mdata, key), **entries}
+    _make_writable(mdata)
+    mdata.uns[key] = {name: entry for name, entry in run.items() if entry is not None}

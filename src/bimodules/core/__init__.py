@@ -1,0 +1,1 @@
+"""The method on plain arrays. It knows no AnnData, names or genomes."""

@@ -1,0 +1,1 @@
+"""Positions, locality and ontologies on plain tables."""

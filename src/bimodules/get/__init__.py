@@ -1,0 +1,6 @@
+"""Stored results as tables, matrices and graphs."""
+
+from ._adjacency import adjacency
+from ._tables import bimodules, edges, members
+
+__all__ = ["adjacency", "bimodules", "edges", "members"]

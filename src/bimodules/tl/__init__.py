@@ -1,0 +1,1 @@
+"""Tools: the search, and analyses of its result."""

@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck
+from hypothesis import settings as hypothesis_settings
+
+import bimodules as bm
+
+hypothesis_settings.register_profile(
+    "quick",
+    max_examples=20,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+hypothesis_settings.load_profile("quick")
+bm.settings.progress = False
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data and reference results, which is no part of the project."""
+    folder = Path(os.environ.get("BIMODULES_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+    if not (folder / "data").is_dir():
+        pytest.skip(
+            "needs the folder of real data: put it beside the clone as 'shared', or set BIMODULES_SHARED"
+        )
+    return folder
