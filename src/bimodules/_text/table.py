@@ -1,0 +1,123 @@
+"""Delimited tables as cells of text."""
+
+import csv
+import re
+from collections.abc import Generator, Iterator
+from itertools import dropwhile
+
+import pandas as pd
+
+from .._messages import count, logger, quote
+from .layout import count_titles, find_columns, find_separator, split
+from .lines import FilePath, existing_file, numbered_lines
+
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 1_000_000
+_EMPTY_ROW = re.compile(r'[\s,;"]*')
+_PREAMBLE = re.compile(r"##|(track|browser) \w+[= ]")
+_EXCEL_HINT = re.compile(r'"?sep=([\t,;|])"?[\t,;]*')
+
+
+class Table:
+    """A table whose layout is known, and whose rows can be read any number of times.
+
+    Titles, comments, empty rows and empty outer columns are passed over, and cells are trimmed. `header` has
+    one name a column: ``""`` is put first where R left it one short, and a leading ``#`` is taken off. With
+    ``header=False`` the names are ``"0"``, ``"1"``, ..., and every line that starts with ``#`` is a comment.
+    """
+
+    def __init__(self, path: FilePath, *, header: bool = True, separator: str | None = None) -> None:
+        self.path = existing_file(path)
+        self._has_header, self._first_line = header, 1
+        lines = self._sample()
+        if hint := _EXCEL_HINT.fullmatch(lines[0][1]):
+            separator, self._first_line = hint[1], lines[0][0] + 1
+            lines = self._sample()
+        self.separator: str = separator or find_separator([line for _, line in lines])
+
+        sample = []
+        for number, cells in self._split_lines():
+            sample.append((number, cells))
+            if number >= lines[-1][0]:
+                break
+        if not sample:
+            raise ValueError(f"{self.path} holds no table: it is empty.")
+        rows = [cells for _, cells in sample]
+        self._columns = find_columns(rows)
+        n_titles = count_titles(rows, self._columns, self.separator, header=header)
+        if n_titles:
+            logger.debug(f"{self.path}: passed over {count(n_titles, 'line')} above the table")
+        self._first_line, names = sample[n_titles]
+        self.header_line: int = self._first_line
+        self.header: list[str] = [str(i) for i in range(len(self._columns))]
+        if header:
+            self.header = self._read_header(names)
+            self._first_line += 1 + sum(name.count("\n") for name in names)
+
+    def _read_header(self, names: list[str]) -> list[str]:
+        first, width = self._columns.start, self._columns.stop
+        if names[0] == "#" and len(names) > width:
+            names = names[1:]
+        if len(names) == width - 1:
+            names = ["", *names]
+        if len(names) < width or any(names[width:]):
+            raise ValueError(
+                f"{self.path}, line {self.header_line:,}: the header has {count(len(names), 'field')} "
+                f"({quote(names)}), but the rows below it have {width:,}. Give each column one name, quote "
+                "names that hold the separator, and check that the file is whole."
+            )
+        return [names[first].lstrip("# "), *names[first + 1 : width]]
+
+    def _lines(self) -> Iterator[tuple[int, str]]:
+        return dropwhile(
+            lambda entry: entry[0] < self._first_line or _PREAMBLE.match(entry[1]), numbered_lines(self.path)
+        )
+
+    def _sample(self) -> list[tuple[int, str]]:
+        lines, size = [], 0
+        for number, line in self._lines():
+            if not _EMPTY_ROW.fullmatch(line):
+                lines.append((number, line))
+                size += len(line)
+            if len(lines) >= _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(lines) >= 8):
+                break
+        if not lines:
+            raise ValueError(f"{self.path} holds no table: it is empty.")
+        return lines
+
+    def _split_lines(self) -> Iterator[tuple[int, list[str]]]:
+        lines = self._lines()
+        for number, line in lines:
+            if line.startswith("#") and (not self._has_header or self.separator not in line):
+                continue
+            try:
+                cells = split(line, self.separator, (more for _, more in lines))
+            except csv.Error:
+                raise ValueError(
+                    f"{self.path}, line {number:,}: a quotation mark is not closed at the end of its cell. "
+                    "Close it, or take it out."
+                ) from None
+            if any(cells):
+                yield number, cells
+
+    def rows(self) -> Generator[tuple[int, list[str]], None, None]:
+        """Yield each row below the header with its line number. One of another width raises an error."""
+        first, width = self._columns.start, self._columns.stop
+        for number, cells in self._split_lines():
+            if len(cells) != width or first:
+                if len(cells) < width or any(cells[width:]) or any(cells[:first]):
+                    if cells[0].startswith("#"):
+                        continue
+                    raise ValueError(
+                        f"{self.path}, line {number:,} has {count(len(cells), 'field')} ({quote(cells)}), "
+                        f"but the table has {width:,}. The file may be cut short, or a cell may hold the "
+                        "separator."
+                    )
+                cells = cells[first:width]
+            yield number, cells
+
+
+def read_cells(path: FilePath, *, header: bool = True, separator: str | None = None) -> pd.DataFrame:
+    """Read a whole `Table` as text, indexed by line number. No cell is turned into a number or into NaN."""
+    table = Table(path, header=header, separator=separator)
+    rows = dict(table.rows())
+    return pd.DataFrame(list(rows.values()), index=list(rows), columns=table.header, dtype=object)
