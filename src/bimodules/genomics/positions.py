@@ -1,0 +1,163 @@
+"""Positions out of a table's columns or its row names.
+
+A table of positions has ``chrom`` (as given), ``start`` and ``end`` (1-based, closed, ``Int64``) and
+``strand`` (``+``, ``-`` or missing). A feature with no position is missing in all four.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from .._messages import quote
+from .._text import MISSING, parse_integers
+from .identifiers import as_text, find_columns
+
+COLUMNS = ["chrom", "start", "end", "strand"]
+# No chromosome is this long, and all of a genome fits on one line of 64-bit integers.
+LONGEST = 10**11
+
+_ALIASES = {
+    "chrom": "chrom chr chromosome chromosome_name chrom_name chr_name seqname seqnames seqid contig",
+    "start": "start chromStart start_position gene_start gene_start_bp txStart left s1 pos position bp tss",
+    "end": "end chromEnd end_position gene_end gene_end_bp txEnd right s2 stop",
+    "strand": "strand",
+}
+_UCSC_STARTS = ["chromStart", "txStart"]
+_STRANDS = {"+": "+", "1": "+", "+1": "+", "-": "-", "\N{MINUS SIGN}": "-", "-1": "-"}
+_STRANDS |= {"plus": "+", "forward": "+", "minus": "-", "reverse": "-"}
+
+_USUAL = r"(?i:chr)\w+?|[0-9]{1,2}[LR]?"
+_ALLELES = r"[:_-][ACGTN]+[:_/-](?:[ACGTN*]+|<[^>]*>)(?:[:_].*)?"
+_INTERVAL = re.compile(r"(.+)[:_-]([0-9][0-9,]*)[:_-]([0-9][0-9,]*)")
+_VARIANT = re.compile(rf"(.+?)[:_-]([0-9]+){_ALLELES}")
+_BASE = re.compile(rf"({_USUAL}|(?:[XYZW]|MT?|[IVX]+|\w+\.[0-9]+)(?=:))[:_]([0-9]+)")
+
+
+def find_positions(
+    table: pd.DataFrame, columns: Mapping[str, str] | None = None, *, source: str = "var"
+) -> pd.DataFrame | None:
+    """Take positions from a table's own columns, else its ``interval``, else its row names.
+
+    Returns `None` where it has none of these.
+    """
+    found = from_columns(table, columns, source=source)
+    if found is not None and (columns or found["chrom"].notna().any()):
+        return found
+    for names in [*(table[name] for name in find_columns(table, ["interval"])), table.index]:
+        found = from_names(names)
+        if found is not None:
+            return found.set_axis(table.index)
+    return None
+
+
+def position_columns(table: pd.DataFrame, columns: Mapping[str, str] | None = None) -> dict[str, str]:
+    """Say which column holds each part of a position. `columns` holds the user's own choices."""
+    chosen = dict(columns or {})
+    for part, name in chosen.items():
+        if part not in COLUMNS:
+            raise ValueError(f"The keys of columns are {quote(COLUMNS, 4)}, not {part!r}.")
+        if name not in table.columns:
+            raise KeyError(f"There is no column {name!r}. The table has {quote(table.columns, 12)}.")
+    for part, aliases in _ALIASES.items():
+        if found := find_columns(table, aliases.split()):
+            chosen.setdefault(part, found[0])
+    return chosen
+
+
+def from_columns(
+    table: pd.DataFrame,
+    columns: Mapping[str, str] | None = None,
+    *,
+    zero_based: bool = False,
+    source: str = "var",
+) -> pd.DataFrame | None:
+    """Take positions from columns with the usual names, or return `None` if there are none."""
+    chosen = position_columns(table, columns)
+    if "chrom" not in chosen or "start" not in chosen:
+        return None
+    start = _bases(table[chosen["start"]], source)
+    end = _bases(table[chosen["end"]], source) if "end" in chosen else np.full(len(table), np.nan)
+    zero_based = zero_based or chosen["start"] in find_columns(table, _UCSC_STARTS)
+    strand = _strands(table[chosen["strand"]], source) if "strand" in chosen else np.full(len(table), None)
+    if (start > end).any():
+        # Such a table gives each gene from its first base to its last.
+        direction = np.select([start > end, start < end], ["-", "+"], None)  # type: ignore[call-overload]
+        strand = np.where(pd.isna(strand), direction, strand)
+    end = np.where(np.isnan(end), start + zero_based, end)
+    first, last = np.minimum(start, end), np.maximum(start, end)
+    return _table(table[chosen["chrom"]], np.minimum(first + zero_based, last), last, strand, table.index)
+
+
+def from_names(names: Iterable[object]) -> pd.DataFrame | None:
+    """Read names such as ``chr1:100-200`` and ``1_100_A_G``, or return `None` if these are other names."""
+    places = [_parse_name(name) if isinstance(name, str) else None for name in names]
+    chroms = [place[0] for place in places if place]
+    # A few genes have names such as MIR1-1-2, so an unusual chromosome counts only among many positions.
+    if 2 * len(chroms) <= len(places):
+        places = [place if place and re.fullmatch(_USUAL, place[0]) else None for place in places]
+    if not any(places):
+        return None
+    chrom, start, end = zip(*(place or (None, np.nan, np.nan) for place in places), strict=True)
+    return _table(pd.Series(chrom, dtype=object), np.array(start), np.array(end), [None] * len(places), None)
+
+
+def no_positions(index: pd.Index) -> pd.DataFrame:
+    """Return a table of positions in which all are missing."""
+    nothing = np.full(len(index), np.nan)
+    return _table(pd.Series(nothing), nothing, nothing, [None] * len(index), index)
+
+
+def _parse_name(name: str) -> tuple[str, float, float] | None:
+    name = name.strip()
+    if match := _VARIANT.fullmatch(name) or _INTERVAL.fullmatch(name) or _BASE.fullmatch(name):
+        chrom, *numbers = match.groups()
+        start, end = (float(numbers[i].replace(",", "")) for i in (0, -1))
+        if start <= end <= LONGEST:
+            return chrom, start, end
+    return None
+
+
+def _table(
+    chrom: pd.Series, start: np.ndarray, end: np.ndarray, strand: Iterable[object], index: pd.Index | None
+) -> pd.DataFrame:
+    names = as_text(chrom)
+    # PLINK writes position 0 for a variant that has none.
+    known = (names.notna() & ~names.isin(MISSING)).to_numpy() & (end >= 1)
+    return pd.DataFrame(
+        {
+            "chrom": pd.Categorical(names.where(known)),
+            "start": pd.array(np.where(known, np.maximum(start, 1), np.nan), dtype="Int64"),
+            "end": pd.array(np.where(known, end, np.nan), dtype="Int64"),
+            "strand": pd.Categorical(np.where(known, np.array(strand, dtype=object), None), ["+", "-"]),  # type: ignore[call-overload]
+        },
+        index=index,
+    )
+
+
+def _bases(column: pd.Series, source: str) -> np.ndarray:
+    """Read whole numbers of bases, with NaN where there is none."""
+    if not pd.api.types.is_numeric_dtype(column):
+        lines = column.index if pd.api.types.is_integer_dtype(column.index) else range(1, len(column) + 1)
+        numbers = parse_integers(as_text(column).fillna("").set_axis(lines).rename(column.name), source)
+        column = numbers.set_axis(column.index)
+    bases = column.to_numpy(dtype=float, na_value=np.nan)
+    wrong = ~np.isnan(bases) & ~((bases == np.round(bases)) & (bases >= -1) & (bases <= LONGEST))
+    if wrong.any():
+        raise ValueError(
+            f"Column {column.name!r} of {source} must hold positions in whole bases, but has "
+            f"{quote(column[wrong])}. Correct these, or name the right column with columns=."
+        )
+    return bases
+
+
+def _strands(column: pd.Series, source: str) -> np.ndarray:
+    text = as_text(column).fillna("").str.lower().str.removesuffix(".0")
+    wrong = ~text.isin([*_STRANDS, *map(str.lower, MISSING), "*", "?", "0"])
+    if wrong.any():
+        raise ValueError(
+            f"Column {column.name!r} of {source} must hold strands (+ and -, or 1 and -1), "
+            f"but has {quote(text[wrong].unique())}."
+        )
+    return np.array([_STRANDS.get(name) for name in text], dtype=object)
