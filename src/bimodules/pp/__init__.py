@@ -1,1 +1,5 @@
 """Preprocessing."""
+
+from ._positions import add_positions
+
+__all__ = ["add_positions"]
