@@ -1,0 +1,80 @@
+"""Enriched terms."""
+
+from typing import Literal
+
+import pandas as pd
+from mudata import MuData
+
+from .._mudata.store import read_table
+from ._tables import Selection, Which, select_rows
+
+
+def go_enrichment(
+    mdata: MuData, bimodule: Selection = None, *, key: str = "bsp", which: Which = "representative"
+) -> pd.DataFrame:
+    """Get the significant terms that :func:`bimodules.tl.go_enrichment` found.
+
+    Parameters
+    ----------
+    mdata, bimodule, key, which
+        As for :func:`~bimodules.get.bimodules`.
+
+    Returns
+    -------
+    A copy, by bimodule and rising p-value: ``bimodule``, ``term``, ``name``, ``n_genes`` (of the bimodule in
+    the term), ``term_size`` (in the background), ``fold_enrichment``, ``p_value``, ``q_value``, and
+    ``genes``: the names that the run has for them, joined by ``", "``.
+    """
+    return _terms(mdata, "go_enrichment", bimodule, key, which)
+
+
+def gene_set_enrichment(
+    mdata: MuData, bimodule: Selection = None, *, key: str = "bsp", which: Which = "representative"
+) -> pd.DataFrame:
+    """Get the significant sets that :func:`bimodules.tl.gene_set_enrichment` found.
+
+    Parameters
+    ----------
+    mdata, bimodule, key, which
+        As for :func:`~bimodules.get.bimodules`.
+
+    Returns
+    -------
+    A copy, with the columns of :func:`go_enrichment`. Both ``term`` and ``name`` hold the set's name.
+    """
+    return _terms(mdata, "gene_set_enrichment", bimodule, key, which)
+
+
+def enrichment_summary(
+    mdata: MuData,
+    bimodule: Selection = None,
+    *,
+    kind: Literal["go", "gene_set"] = "go",
+    key: str = "bsp",
+    which: Which = "representative",
+) -> pd.DataFrame:
+    """Get one row for each bimodule that was tested for enrichment, with the control on random gene sets.
+
+    Parameters
+    ----------
+    kind
+        The result of :func:`bimodules.tl.go_enrichment`, or of :func:`bimodules.tl.gene_set_enrichment`.
+    mdata, bimodule, key, which
+        As for :func:`~bimodules.get.bimodules`.
+
+    Returns
+    -------
+    A copy, with ``bimodule``, ``n_genes`` (its genes in the background) and ``n_terms`` (significant ones).
+    For the random sets of that size, ``random_share_enriched`` is the share with any significant term and
+    ``random_n_terms`` their mean number. These two are NaN but for representatives with ``n_random``.
+    """
+    if kind not in ("go", "gene_set"):
+        raise ValueError(f"kind must be 'go' or 'gene_set', not {kind!r}.")
+    table = read_table(mdata, key, f"{kind}_enrichment_summary", made_by=f"bm.tl.{kind}_enrichment")
+    return select_rows(mdata, table, bimodule, key=key, which=which)
+
+
+def _terms(mdata: MuData, name: str, bimodule: Selection, key: str, which: Which) -> pd.DataFrame:
+    table = read_table(mdata, key, name, made_by=f"bm.tl.{name}")
+    table = select_rows(mdata, table, bimodule, key=key, which=which)
+    return table.astype(dict.fromkeys(("term", "name", "genes"), object))

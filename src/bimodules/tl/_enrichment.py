@@ -1,0 +1,198 @@
+"""What the genes of each bimodule do."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._messages import count, logger, quote, warn
+from .._mudata.store import read_mods
+from .._pipeline.enrichment import Limits, choose_background, enrich, find_genes, gene_side, tested_gene_names
+from .._text import FilePath, existing_file
+from ..genomics.annotations import Annotations, Source, read_gene_sets, read_go_annotations
+from ..genomics.enrichment import membership_matrix
+from ..genomics.identifiers import as_text
+from ..genomics.ontology import NAMESPACES, OBSOLETE, UNKNOWN, Ontology, read_ontology
+
+
+def go_enrichment(
+    mdata: MuData,
+    obo: FilePath,
+    annotations: FilePath | Mapping[Any, Iterable[str]],
+    *,
+    mod: str | None = None,
+    id_column: str | None = None,
+    namespace: Literal["BP", "MF", "CC"] = "BP",
+    min_genes: int = 8,
+    min_term_size: int = 11,
+    alpha: float = 0.05,
+    n_random: int = 0,
+    rng: int | np.random.Generator | None = 0,
+    key: str = "bsp",
+) -> None:
+    """Test the genes of each bimodule for enrichment in Gene Ontology terms.
+
+    Each term gets a one-sided Fisher test, with Benjamini-Hochberg within each bimodule. The background is
+    the genes that the run tested and that have an annotation in the namespace. A gene also belongs to all
+    terms above its own, by ``is_a`` and ``part_of``. ``NOT`` and ``ND`` rows are left out.
+
+    Parameters
+    ----------
+    mdata
+        A MuData on which :func:`~bimodules.tl.bsp` has run.
+    obo
+        The ontology, such as ``go-basic.obo``, plain or compressed.
+        :func:`~bimodules.datasets.gene_ontology` fetches this and the annotations.
+    annotations
+        A GAF, NCBI's gene2go or an id2gos file, plain or compressed, or a dict from gene to GO ids.
+    mod
+        The modality that holds the genes. By default the run's second.
+    id_column
+        The column of ``var`` that names genes as the annotations do. By default the feature names are tried,
+        and columns such as ``gene_ids``. A GAF is searched by id, then by symbol, then by synonym.
+    namespace
+        Biological process, molecular function or cellular component.
+    min_genes
+        Bimodules with fewer genes are not tested.
+    min_term_size
+        Terms with fewer background genes are not tested.
+    alpha
+        Terms with a q-value up to this are kept. With 1, every term that holds a gene of the bimodule is.
+    n_random
+        As a control, test this many random sets of background genes for each representative, of its size.
+    rng
+        The seed or generator for those sets.
+    key
+        The run's ``key_added``.
+
+    Returns
+    -------
+    Stores the tables of :func:`bimodules.get.go_enrichment` and :func:`bimodules.get.enrichment_summary`, in
+    place of earlier ones. The settings and the ontology's release go to
+    ``mdata.uns[key]["go_enrichment_params"]``.
+    """
+    limits, generator = Limits(min_genes, min_term_size, alpha, n_random), np.random.default_rng(rng)
+    limits.check()
+    if namespace not in NAMESPACES:
+        raise ValueError(f"namespace must be one of {quote(NAMESPACES)}, not {namespace!r}.")
+    side = gene_side(mdata, key, mod)
+    names = tested_gene_names(mdata, key, side, id_column)
+    params: dict[str, Any] = {"obo": _name(obo), "annotations": _name(annotations), "id_column": id_column}
+
+    ontology = read_ontology(obo, namespace)
+    pairs = read_go_annotations(annotations, set(as_text(names.to_numpy().ravel()).dropna()))
+    genes = find_genes(mdata, read_mods(mdata, key)[side], names, pairs)
+    used = np.isin(pairs.gene, genes)
+    terms, counts = _look_up_terms(pairs.term[used], ontology, namespace)
+    shape = (_n_genes(pairs), len(ontology.terms))
+    membership = membership_matrix(pairs.gene[used][terms >= 0], terms[terms >= 0], shape) @ ontology.implied
+
+    background, rows = choose_background(genes, membership, ontology.terms, limits, annotated=True)
+    params |= {"release": ontology.release, "namespace": namespace, **counts, "rng": _seed(rng)}
+    enrich(mdata, key, "go_enrichment", side, background, rows, limits, generator, params)
+
+
+def gene_set_enrichment(
+    mdata: MuData,
+    gene_sets: FilePath | Mapping[str, Iterable[Any]],
+    *,
+    mod: str | None = None,
+    id_column: str | None = None,
+    background: Literal["tested", "annotated"] = "tested",
+    min_genes: int = 8,
+    min_term_size: int = 11,
+    alpha: float = 0.05,
+    n_random: int = 0,
+    rng: int | np.random.Generator | None = 0,
+    key: str = "bsp",
+) -> None:
+    """Test the genes of each bimodule for enrichment in named sets, as :func:`go_enrichment` does for GO.
+
+    Parameters
+    ----------
+    gene_sets
+        A GMT file, plain or compressed, or a dict from each set's name to its genes.
+    background
+        All genes that the run tested, or (``"annotated"``) only those of them that are in some set. That
+        suits a collection that covers most genes, and has no power with a few sets.
+    mdata, mod, id_column, min_genes, min_term_size, alpha, n_random, rng, key
+        As for :func:`go_enrichment`.
+
+    Returns
+    -------
+    Stores the tables of :func:`bimodules.get.gene_set_enrichment` and
+    :func:`bimodules.get.enrichment_summary`, in place of earlier ones. The settings go to
+    ``mdata.uns[key]["gene_set_enrichment_params"]``.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> genes = bm.get.members(mdata, 0).query("modality == 'rna'")["feature"]
+    >>> bm.tl.gene_set_enrichment(mdata, {"my pathway": genes}, min_genes=1, min_term_size=1)
+    >>> bm.get.gene_set_enrichment(mdata, 0)["term"].tolist()
+    ['my pathway']
+    """
+    limits, generator = Limits(min_genes, min_term_size, alpha, n_random), np.random.default_rng(rng)
+    limits.check()
+    if background not in ("tested", "annotated"):
+        raise ValueError(f"background must be 'tested' or 'annotated', not {background!r}.")
+    side = gene_side(mdata, key, mod)
+    names = tested_gene_names(mdata, key, side, id_column)
+    params = {
+        "gene_sets": _name(gene_sets),
+        "id_column": id_column,
+        "background": background,
+        "rng": _seed(rng),
+    }
+
+    pairs = read_gene_sets(gene_sets)
+    # A few sets cannot cover half of the genome.
+    expected = min(len(names), _n_genes(pairs))
+    genes = find_genes(mdata, read_mods(mdata, key)[side], names, pairs, expected=expected)
+    columns, sets = pd.factorize(pairs.term, sort=True)
+    membership = membership_matrix(pairs.gene, columns, (_n_genes(pairs), len(sets)))
+    terms = pd.Series(sets, index=sets, dtype=object)
+    chosen = choose_background(genes, membership, terms, limits, annotated=background == "annotated")
+    enrich(mdata, key, "gene_set_enrichment", side, *chosen, limits, generator, params)
+
+
+def _look_up_terms(
+    terms: np.ndarray, ontology: Ontology, namespace: str
+) -> tuple[np.ndarray, dict[str, int]]:
+    """Return the row of each annotation's term, negative if it has none, and count those that are lost."""
+    rows = np.array([ontology.rows.get(term, UNKNOWN) for term in terms], dtype=np.intp)
+    n_obsolete, n_unknown = int((rows == OBSOLETE).sum()), int((rows == UNKNOWN).sum())
+    lost = (
+        f"Of {count(len(rows), 'annotation')} of these genes, {n_obsolete:,} are to obsolete terms and "
+        f"{n_unknown:,} to terms that the ontology (release {ontology.release}) lacks."
+    )
+    if not (rows >= 0).any():
+        raise ValueError(
+            f"No tested gene has an annotation in {NAMESPACES[namespace]}. {lost} "
+            "Check the namespace, and that the two files belong together."
+        )
+    if n_obsolete + n_unknown > len(rows) / 10:
+        warn(f"{lost} Use the whole ontology, of the same date as the annotations.")
+    elif n_obsolete + n_unknown:
+        logger.info(lost)
+    return rows, {"n_obsolete_annotations": n_obsolete, "n_unknown_annotations": n_unknown}
+
+
+def _n_genes(pairs: Annotations) -> int:
+    return 1 + max(int(key.max()) for key in pairs.keys)
+
+
+def _name(source: Source) -> str:
+    if not isinstance(source, Mapping | str | os.PathLike):
+        raise TypeError(f"Expected the path of a file or a dict, not {type(source).__name__}.")
+    return "dict" if isinstance(source, Mapping) else existing_file(source).name
+
+
+def _seed(rng: object) -> str | None:
+    """Return the seed as text, which can be saved however large it is."""
+    return str(rng) if isinstance(rng, int | np.integer) else None
