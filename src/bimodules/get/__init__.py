@@ -1,7 +1,18 @@
 """Stored results as tables, matrices and graphs."""
 
 from ._adjacency import adjacency
+from ._enrichment import enrichment_summary, gene_set_enrichment, go_enrichment
 from ._positions import positions, spans
 from ._tables import bimodules, edges, members
 
-__all__ = ["adjacency", "bimodules", "edges", "members", "positions", "spans"]
+__all__ = [
+    "adjacency",
+    "bimodules",
+    "edges",
+    "enrichment_summary",
+    "gene_set_enrichment",
+    "go_enrichment",
+    "members",
+    "positions",
+    "spans",
+]
