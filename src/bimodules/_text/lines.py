@@ -74,16 +74,15 @@ def cut_short(path: Path, n_lines: int) -> ValueError:
 
 
 @contextmanager
-def open_bytes(path: Path) -> Iterator[Any]:
-    """Open a file for its bytes, unpacked. Its content tells the compression, not its name."""
-    with path.open("rb") as raw:
-        head = raw.peek(8)
-        opener = next((opener for magic, opener in _OPENERS.items() if head.startswith(magic)), None)
-        if opener is None:
-            yield raw
-        else:
-            with opener(raw) as unpacked:
-                yield unpacked
+def open_bytes(raw: io.BufferedReader) -> Iterator[Any]:
+    """Unpack an open file. Its content tells the compression, not its name."""
+    head = raw.peek(8)
+    opener = next((opener for magic, opener in _OPENERS.items() if head.startswith(magic)), None)
+    if opener is None:
+        yield raw
+    else:
+        with opener(raw) as unpacked:
+            yield unpacked
 
 
 def _encoding(head: bytes, path: Path) -> str:
@@ -124,7 +123,7 @@ def read_lines(path: FilePath, *, lenient: bool = False) -> Generator[str, None,
     file = existing_file(path)
     n_lines, rest = 0, ""
     try:
-        with open_bytes(file) as stream:
+        with file.open("rb") as raw, open_bytes(raw) as stream:
             encoding = _encoding(stream.read(8), file)
             stream.seek(0)
             with io.TextIOWrapper(stream, encoding, "replace" if lenient else "surrogateescape") as text:

@@ -1,0 +1,53 @@
+"""Reading covariates."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import pandas as pd
+
+from .._messages import count, logger
+from .._text import FilePath
+from ._formats.covariate_table import CovariateTable
+from ._formats.labelled import LabelledTable, Side
+from ._formats.samples import as_ids, locate_samples
+
+
+def read_covariates(
+    path: FilePath,
+    *,
+    samples: Iterable[str] | None = None,
+    samples_in: Side | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> pd.DataFrame:
+    """Read a table of covariates, either way round.
+
+    A missing value is an error that names its sample and covariate.
+
+    Parameters
+    ----------
+    path
+        The file, which may be compressed.
+    samples
+        The ids of the samples to read, in the order wanted, such as ``mdata.obs_names``.
+    samples_in
+        ``"rows"`` or ``"columns"``, if `samples` and the table's labels do not tell.
+    decimal
+        The decimal mark, if the numbers leave that in doubt.
+
+    Returns
+    -------
+    One row a sample, for ``covariates=`` of :func:`~bimodules.tl.bsp` or for ``obsm``. Columns are floats,
+    booleans or categories. A slash in a name becomes ``_``, since h5mu and zarr cannot save it.
+    """
+    wanted = as_ids(samples)
+    return load_covariates(CovariateTable(LabelledTable(path, decimal), samples_in, wanted or ()), wanted)
+
+
+def load_covariates(table: CovariateTable, samples: list[str] | None) -> pd.DataFrame:
+    """Read these samples of an open table."""
+    covariates = table.read(locate_samples(table.samples, samples, table.path))
+    n_samples, n_covariates = covariates.shape
+    logger.info(
+        f"Read {count(n_covariates, 'covariate')} of {count(n_samples, 'sample')} from {table.path.name}."
+    )
+    return covariates

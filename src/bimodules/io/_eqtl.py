@@ -1,0 +1,87 @@
+"""Reading the files of an eQTL study into one MuData."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from mudata import MuData
+
+from .._mudata.assemble import new_mudata
+from .._text import FilePath
+from ._covariates import load_covariates
+from ._formats.covariate_table import CovariateTable
+from ._formats.detect import open_genotypes
+from ._formats.feature_table import FeatureTable
+from ._formats.labelled import LabelledTable
+from ._formats.region import Region
+from ._formats.samples import as_ids, locate_samples, shared_samples
+from ._formats.variants import GenotypeFile
+from ._genotypes import load_genotypes
+from ._phenotypes import load_phenotypes
+
+
+def read_eqtl(
+    genotypes: FilePath,
+    phenotypes: FilePath,
+    covariates: FilePath | None = None,
+    *,
+    region: str | None = None,
+    samples: Iterable[str] | None = None,
+    field: Literal["GT", "DS"] | None = None,
+    variant_positions: FilePath | None = None,
+    gene_positions: FilePath | None = None,
+    missing_code: float | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> MuData:
+    """Read genotypes, phenotypes and covariates into one MuData.
+
+    Samples are matched by id, which also tells which way round each table is. Those that are not in every
+    file are left out, with a warning that names them.
+
+    Parameters
+    ----------
+    genotypes
+        A file for :func:`~bimodules.io.read_genotypes`.
+    phenotypes
+        A file for :func:`~bimodules.io.read_phenotypes`.
+    covariates
+        A file for :func:`~bimodules.io.read_covariates`.
+    region, field, missing_code
+        As for :func:`~bimodules.io.read_genotypes`. They apply to the genotypes alone.
+    samples
+        The ids of the samples to read. Each must be in every file.
+    variant_positions, gene_positions
+        Files of positions, such as MatrixEQTL's two tables. For genes, a GTF or GFF3 will do too.
+    decimal
+        The decimal mark of the tables, if their numbers leave that in doubt.
+
+    Returns
+    -------
+    The modalities ``snps`` and ``rna``, with the same samples. The covariates are a DataFrame in
+    ``obsm["covariates"]``: pass ``covariates="covariates"`` to :func:`~bimodules.tl.bsp`.
+    """
+    wanted, stretch = as_ids(samples), None if region is None else Region.parse(region)
+    table = LabelledTable(phenotypes, decimal)
+    snps = open_genotypes(
+        genotypes,
+        field=field,
+        positions=variant_positions,
+        missing_code=missing_code,
+        decimal=decimal,
+        known_samples=lambda: wanted or table.all_names(),
+    )
+    rna = FeatureTable(table, positions=gene_positions, known_samples=snps.samples)
+    confounders = (
+        None if covariates is None else CovariateTable(LabelledTable(covariates, decimal), None, snps.samples)
+    )
+
+    files: dict[str, GenotypeFile | FeatureTable | CovariateTable] = {"genotypes": snps, "phenotypes": rna}
+    if confounders:
+        files["covariates"] = confounders
+    for file in files.values():
+        locate_samples(file.samples, wanted, file.path)
+    wanted = wanted or shared_samples({role: file.samples for role, file in files.items()})
+
+    # The small files come first, so that a fault in one shows before the long read.
+    obsm = {"covariates": load_covariates(confounders, wanted)} if confounders else {}
+    expression = load_phenotypes(rna, wanted)
+    return new_mudata({"snps": load_genotypes(snps, wanted, stretch), "rna": expression}, obsm)

@@ -1,0 +1,54 @@
+"""A stretch of one chromosome, as in ``chr22:16,000,000-17,000,000``."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._messages import quote
+from ...genomics.chromosomes import normal_forms
+
+_STRETCH = re.compile(r"(.+):(\d[\d,]*)-(\d[\d,]*)?")
+
+
+@dataclass(frozen=True)
+class Region:
+    """1-based and closed. A variant is inside if its first base is."""
+
+    chrom: str
+    start: int = 1
+    end: int | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "Region":
+        """Read ``chrom``, ``chrom:start-`` or ``chrom:start-end``."""
+        if not isinstance(text, str):
+            raise TypeError(f"region must be text such as 'chr22:16000000-17000000', not {text!r}.")
+        found = _STRETCH.fullmatch(text.strip())
+        if not found:
+            return cls(text.strip())
+        start, end = (int(part.replace(",", "")) if part else None for part in found.groups()[1:])
+        if start and end is not None and start > end:
+            raise ValueError(f"The region {text!r} ends before it starts.")
+        return cls(found[1], start or 1, end)
+
+    def spellings(self, chroms: Iterable[str]) -> list[str]:
+        """Return those of a file's chromosomes that are this one, however they are spelled."""
+        names = list(chroms)
+        theirs, ours = normal_forms(names, [self.chrom])
+        same = [name for name, normal in zip(names, theirs, strict=True) if normal == ours[0]]
+        if not same:
+            raise ValueError(
+                f"There is no chromosome {self.chrom!r}, only {quote(names, 5)}. "
+                "Write a region as 'chr22' or as 'chr22:16000000-17000000'."
+            )
+        return same
+
+    def holds(self, var: pd.DataFrame) -> NDArray[np.bool_]:
+        """Tell which rows of a table with ``chrom`` and ``start`` are inside."""
+        here = var["chrom"].isin(self.spellings(var["chrom"].dropna().unique()))
+        inside = here & var["start"].between(self.start, np.inf if self.end is None else self.end)
+        return inside.to_numpy(dtype=bool, na_value=False)

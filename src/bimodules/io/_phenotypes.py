@@ -1,0 +1,61 @@
+"""Reading phenotypes, such as gene expression."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._messages import count, logger
+from .._text import FilePath
+from ._formats.feature_table import FeatureTable
+from ._formats.labelled import LabelledTable, Side
+from ._formats.samples import as_ids, locate_samples
+
+
+def read_phenotypes(
+    path: FilePath,
+    *,
+    samples: Iterable[str] | None = None,
+    positions: FilePath | None = None,
+    samples_in: Side | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> AnnData:
+    """Read phenotypes from a QTLtools or tensorQTL BED, MatrixEQTL's text, or a CSV or TSV either way round.
+
+    Parameters
+    ----------
+    path
+        The file, which may be compressed.
+    samples
+        The ids of the samples to read, in the order wanted.
+    positions
+        A GTF, GFF3, BED or table (such as MatrixEQTL's), as for :func:`~bimodules.pp.add_positions`.
+    samples_in
+        ``"rows"`` or ``"columns"``, if `samples`, `positions` and the table's labels do not tell.
+    decimal
+        The decimal mark, if the numbers leave that in doubt.
+
+    Returns
+    -------
+    Samples by features, as float64 with NaN where a value is missing. Where there are positions, ``var`` has
+    ``chrom``, ``start`` and ``end`` (1-based, closed), and ``strand`` if the file gives it.
+    """
+    wanted = as_ids(samples)
+    table = FeatureTable(
+        LabelledTable(path, decimal), positions=positions, samples_in=samples_in, known_samples=wanted or ()
+    )
+    return load_phenotypes(table, wanted)
+
+
+def load_phenotypes(table: FeatureTable, samples: list[str] | None) -> AnnData:
+    """Read these samples of an open table."""
+    values, var = table.read_values(np.float64, locate_samples(table.samples, samples, table.path))
+    adata = AnnData(
+        values.T, obs=pd.DataFrame(index=pd.Index(samples or table.samples, dtype=object)), var=var
+    )
+    logger.info(
+        f"Read {count(adata.n_vars, 'feature')} of {count(adata.n_obs, 'sample')} from {table.path.name}."
+    )
+    return adata
