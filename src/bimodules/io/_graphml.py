@@ -1,0 +1,54 @@
+"""Writing the network for Cytoscape."""
+
+import re
+from typing import Any
+
+from mudata import MuData
+
+from .._text import FilePath
+from ..get._graph import graph
+from ..get._tables import Selection, Which
+from ._replace import replacing
+
+# XML cannot hold these, or would read them back as something else.
+_NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def write_graphml(
+    mdata: MuData,
+    path: FilePath,
+    bimodule: Selection = None,
+    *,
+    key: str = "bsp",
+    which: Which = "representative",
+) -> None:
+    """Write the network of essential edges as GraphML, which Cytoscape and Gephi open.
+
+    Nodes and edges have the attributes of :func:`~bimodules.get.graph`. A node's id is ``modality:name``, and
+    ``bimodules`` is text such as ``"0,3"``.
+
+    Parameters
+    ----------
+    mdata, bimodule, key, which
+        As for :func:`~bimodules.get.bimodules`.
+    path
+        The file to write or replace.
+    """
+    import networkx as nx
+
+    network, plain = graph(mdata, bimodule, key=key, which=which), nx.Graph()
+    ids = {node: _for_xml(":".join(node)) for node in network}
+    plain.add_nodes_from((ids[node], _attributes(data)) for node, data in network.nodes(data=True))
+    plain.add_edges_from((ids[x], ids[y], _attributes(data)) for x, y, data in network.edges(data=True))
+    with replacing(path) as draft:
+        nx.write_graphml_xml(plain, draft)
+
+
+def _for_xml(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return ",".join(map(str, value))
+    return _NOT_XML.sub(lambda found: ascii(found[0])[1:-1], value) if isinstance(value, str) else value
+
+
+def _attributes(data: dict[str, Any]) -> dict[str, Any]:
+    return {name: _for_xml(value) for name, value in data.items()}
