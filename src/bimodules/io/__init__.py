@@ -1,5 +1,6 @@
 """Read the files of an eQTL study, and write results for other programs."""
 
 from ._genotypes import read_genotypes
+from ._phenotypes import read_phenotypes
 
-__all__ = ["read_genotypes"]
+__all__ = ["read_genotypes", "read_phenotypes"]
