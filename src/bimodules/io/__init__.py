@@ -1,7 +1,8 @@
 """Read the files of an eQTL study, and write results for other programs."""
 
 from ._covariates import read_covariates
+from ._eqtl import read_eqtl
 from ._genotypes import read_genotypes
 from ._phenotypes import read_phenotypes
 
-__all__ = ["read_covariates", "read_genotypes", "read_phenotypes"]
+__all__ = ["read_covariates", "read_eqtl", "read_genotypes", "read_phenotypes"]
