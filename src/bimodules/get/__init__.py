@@ -2,6 +2,7 @@
 
 from ._adjacency import adjacency
 from ._enrichment import enrichment_summary, gene_set_enrichment, go_enrichment
+from ._graph import graph
 from ._positions import positions, spans
 from ._tables import bimodules, edges, members
 
@@ -12,6 +13,7 @@ __all__ = [
     "enrichment_summary",
     "gene_set_enrichment",
     "go_enrichment",
+    "graph",
     "members",
     "positions",
     "spans",
