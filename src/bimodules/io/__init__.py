@@ -3,7 +3,15 @@
 from ._covariates import read_covariates
 from ._eqtl import read_eqtl
 from ._genotypes import read_genotypes
+from ._graphml import write_graphml
 from ._phenotypes import read_phenotypes
 from ._tables import write_tables
 
-__all__ = ["read_covariates", "read_eqtl", "read_genotypes", "read_phenotypes", "write_tables"]
+__all__ = [
+    "read_covariates",
+    "read_eqtl",
+    "read_genotypes",
+    "read_phenotypes",
+    "write_graphml",
+    "write_tables",
+]
