@@ -3,6 +3,7 @@
 from ._covariates import read_covariates
 from ._eqtl import read_eqtl
 from ._genotypes import read_genotypes
+from ._gmt import write_gmt
 from ._graphml import write_graphml
 from ._phenotypes import read_phenotypes
 from ._tables import write_tables
@@ -12,6 +13,7 @@ __all__ = [
     "read_eqtl",
     "read_genotypes",
     "read_phenotypes",
+    "write_gmt",
     "write_graphml",
     "write_tables",
 ]
