@@ -1,5 +1,6 @@
 """Preprocessing."""
 
+from ._filter_variants import filter_variants
 from ._positions import add_positions
 
-__all__ = ["add_positions"]
+__all__ = ["add_positions", "filter_variants"]
