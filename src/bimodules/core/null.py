@@ -1,0 +1,96 @@
+"""The law of a sum of squared correlations when the two sides are independent."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .arrays import Counts, Floats
+
+
+class Traces(NamedTuple):
+    """All that the law needs to know of some sets: the traces of G, G² and G³, with G the Gram matrix."""
+
+    size: Floats
+    square: Floats
+    cube: Floats
+
+    def pick(self, which: Counts) -> "Traces":
+        """Return the traces of some of the sets."""
+        return Traces(*(trace[which] for trace in self))
+
+
+ONE_FEATURE = Traces(np.ones(1), np.ones(1), np.ones(1))
+
+
+class Law(NamedTuple):
+    """Shifted Gamma laws, given by three moments. One with no positive skew is normal."""
+
+    mean: Floats
+    variance: Floats
+    third: Floats
+
+    @classmethod
+    def between(cls, a: Traces, b: Traces, df: int) -> "Law":
+        """Return the law of the sum of r² over all pairs of two sets, in `df` dimensions."""
+        d = float(df)
+        # A set that fills the space evenly has no spread, which rounding could turn negative.
+        a2, b2 = (np.maximum(t.square - t.size**2 / d, 1e-12 * t.square) for t in (a, b))
+        a3, b3 = (t.cube - 3 * t.size * t.square / d + 2 * t.size**3 / d**2 for t in (a, b))
+        return cls(
+            a.size * b.size / d,
+            2 * a2 * b2 / ((d - 1) * (d + 2)),
+            8 * d * a3 * b3 / ((d - 2) * (d - 1) * (d + 2) * (d + 4)),
+        )
+
+    def _shape(self) -> Floats:
+        """Return the Gamma's shape, infinite for the normal law, which is its limit."""
+        skew = self.third / self.variance**1.5
+        return np.divide(4, skew**2, out=np.full(skew.shape, np.inf), where=skew > 1e-6)
+
+    def quantile(self, p: Floats) -> Floats:
+        """Return the statistic that each law passes with probability `p`."""
+        shape = self._shape()
+        skewed = np.isfinite(shape)
+        z = -special.ndtri(p)
+        z[skewed] = (special.gammainccinv(shape[skewed], p[skewed]) - shape[skewed]) / np.sqrt(shape[skewed])
+        return self.mean + z * np.sqrt(self.variance)
+
+    def log_p(self, statistic: Floats) -> Floats:
+        """Return the natural log of the p-value, which may lie far below the smallest float."""
+        shape = self._shape()
+        skewed = np.isfinite(shape)
+        z = (statistic - self.mean) / np.sqrt(self.variance)
+        log_p = special.log_ndtr(-z)
+        gamma = np.maximum(shape[skewed] + z[skewed] * np.sqrt(shape[skewed]), 0)
+        log_p[skewed] = _log_gamma_tail(shape[skewed], gamma)
+        return log_p
+
+
+def pair_quantile(p: Floats | float, df: int) -> Floats:
+    """Return the r² that a single pair passes with probability `p`. Its law is Beta, exactly."""
+    return special.betainccinv(0.5, (df - 1) / 2, p)
+
+
+def step_quantile(sets: Traces, p: Floats, df: int) -> Floats:
+    """Return the sum of r² with each set that one feature of the other side passes with probability `p`."""
+    single = sets.size == 1
+    quantile = np.empty(len(p))
+    levels, level_of = np.unique(p[single], return_inverse=True)
+    quantile[single] = pair_quantile(levels, df)[level_of]
+    larger = np.flatnonzero(~single)
+    quantile[larger] = Law.between(sets.pick(larger), ONE_FEATURE, df).quantile(p[larger])
+    return quantile
+
+
+def _log_gamma_tail(shape: Floats, x: Floats) -> Floats:
+    tail = special.gammaincc(shape, x)
+    far = tail < 1e-250
+    log_tail = np.log(np.where(far, 1, tail))
+    a, x = shape[far], x[far]
+    # Legendre's continued fraction, from its end. This far out a few terms are enough.
+    fraction = np.zeros(len(x))
+    for k in range(40, 0, -1):
+        fraction = k * (a - k) / (x - a + 2 * k + 1 + fraction)
+    log_tail[far] = a * np.log(x) - x - special.gammaln(a) - np.log(x - a + 1 + fraction)
+    return log_tail

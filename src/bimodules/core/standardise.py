@@ -1,0 +1,135 @@
+"""From a block of raw values to unit vectors whose dot products are correlations."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from .arrays import Counts, Floats, Floats32, Hashes, Mask
+from .covariates import ResidualSpace
+from .hashing import mix
+from .jit import kernel
+
+SUMMARY = np.dtype(
+    [
+        ("tested", "?"),
+        ("whole_numbers", "?"),
+        ("n_missing", "i4"),
+        ("lowest", "f8"),
+        ("highest", "f8"),
+        ("highest_negative", "f8"),
+        ("checksum", "u8"),
+    ]
+)
+"""What is learnt about each feature on the way, for the checks of the input."""
+
+_PIECE_VALUES = 2**17  # a megabyte of float64 stays in cache
+
+
+class Recipe(NamedTuple):
+    """How to standardise the features of one side. NaN always becomes the feature's mean."""
+
+    space: ResidualSpace
+    sample_keys: Hashes
+    rank: bool = False
+    shuffle: Counts | None = None
+    """An order of the samples, for the features that are marked as shuffled."""
+
+
+def standardise(
+    block: Any, recipe: Recipe, feature_keys: Hashes, shuffled: Mask, out: Floats32
+) -> np.ndarray[Any, Any]:
+    """Write a samples-by-features block to `out` as features by coordinates, and summarise each feature."""
+    n_samples, n_features = block.shape
+    summary = np.zeros(n_features, dtype=SUMMARY)
+    rounding = max(1e-12, 2 * float(np.finfo(block.dtype).eps)) if block.dtype.kind == "f" else 1e-12
+    weights = recipe.sample_keys | np.uint64(1)
+    step = max(16, _PIECE_VALUES // n_samples)
+    for start in range(0, n_features, step):
+        piece = slice(start, start + step)
+        raw = block[:, piece].toarray() if sparse.issparse(block) else block[:, piece]
+        values = np.array(raw.T, dtype=np.float64, order="C")
+        _inspect(values, values.view(np.uint64), weights, rounding, summary[piece])
+        if recipe.rank:
+            values = _normal_scores(values, mix(feature_keys[piece, None], recipe.sample_keys))
+        if recipe.shuffle is not None:
+            values[shuffled[piece]] = values[shuffled[piece]][:, recipe.shuffle]
+        noise = _centre(values, summary[piece], 0.0 if recipe.rank else rounding)
+        _normalise(recipe.space.coordinates(values), noise, summary[piece], out[piece])
+    return summary
+
+
+def _normal_scores(values: Floats, tie_breaks: Hashes) -> Floats:
+    # Averaged ranks would leave a sparse feature as heavy-tailed as it was.
+    n_samples = values.shape[1]
+    scores = special.ndtri((np.arange(n_samples) + 0.5) / n_samples)
+    np.put_along_axis(values, np.lexsort((tie_breaks, values), axis=1), scores[None], axis=1)
+    return values
+
+
+@kernel
+def _inspect(values: Floats, bits: Hashes, weights: Hashes, rounding: float, summary: Any) -> None:
+    """Summarise each row and fill in its NaN. `bits` is the same memory as `values`."""
+    for i in range(len(values)):
+        row, row_bits, about = values[i], bits[i], summary[i]
+        n_missing, n_fractions, total = 0, 0, 0.0
+        for j in range(len(row)):
+            value = row[j] + 0.0  # -0.0 becomes 0.0, as in a sparse matrix
+            missing = np.isnan(value)
+            row[j] = np.nan if missing else value
+            n_missing += missing
+            n_fractions += np.floor(value) < value
+            total += 0.0 if missing else value
+        checksum = np.uint64(0)
+        for j in range(len(row)):
+            checksum += (row_bits[j] ^ (row_bits[j] >> np.uint64(32))) * weights[j]
+        lowest, highest, highest_negative = np.inf, -np.inf, -np.inf
+        for value in row:
+            lowest = value if value < lowest else lowest
+            highest = value if value > highest else highest
+        if lowest < 0:
+            for value in row:
+                negative = value if value < 0 else -np.inf
+                highest_negative = negative if negative > highest_negative else highest_negative
+        about.n_missing, about.whole_numbers, about.checksum = n_missing, n_fractions == 0, checksum
+        about.lowest, about.highest, about.highest_negative = lowest, highest, highest_negative
+        about.tested = highest - lowest > rounding * max(abs(lowest), abs(highest))
+        if n_missing:
+            mean = total / (len(row) - n_missing)
+            for j in range(len(row)):
+                row[j] = mean if np.isnan(row[j]) else row[j]
+
+
+@kernel
+def _centre(values: Floats, summary: Any, rounding: float) -> Floats:
+    """Centre each row, and return the squared length under which its residual is only rounding."""
+    noise = np.zeros(len(values))
+    for i in range(len(values)):
+        row = values[i]
+        if not summary[i].tested:
+            row[:] = 0.0
+            continue
+        # Scaled first, or the squares of very large or small values would leave the range of float64.
+        scale = 1 / max(abs(summary[i].lowest), abs(summary[i].highest)) if rounding else 1.0
+        total, squares = 0.0, 0.0
+        for j in range(len(row)):
+            row[j] *= scale
+            total += row[j]
+        mean = total / len(row)
+        for j in range(len(row)):
+            row[j] -= mean
+            squares += row[j] * row[j]
+        noise[i] = max(1e-12 * squares, (rounding / 4) ** 2 * (squares + mean * total))
+    return noise
+
+
+@kernel
+def _normalise(residuals: Floats, noise: Floats, summary: Any, out: Floats32) -> None:
+    for i in range(len(residuals)):
+        row, squares = residuals[i], 0.0
+        for j in range(len(row)):
+            squares += row[j] * row[j]
+        summary[i].tested = squares > noise[i]
+        scale = 1 / np.sqrt(squares) if summary[i].tested else 0.0
+        for j in range(len(row)):
+            out[i, j] = row[j] * scale

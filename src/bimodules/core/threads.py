@@ -1,0 +1,52 @@
+"""A pool of threads, each with BLAS to itself."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import NamedTuple, TypeVar
+
+import scipy.linalg  # noqa: F401  numba multiplies with scipy's BLAS, which must be loaded to be limited
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_blas = cache(ThreadpoolController)
+
+
+class Threads(NamedTuple):
+    """Runs short tasks while the calling thread only waits, so that Ctrl-C is heard at once."""
+
+    pool: ThreadPoolExecutor
+    n_jobs: int
+
+    def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Yield results in order, with only a few tasks ahead of the reader."""
+        running: deque[Future[Result]] = deque()
+        try:
+            for item in items:
+                running.append(self.pool.submit(task, item))
+                if len(running) > 4 * self.n_jobs:
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()
+        finally:
+            for future in running:
+                future.cancel()
+
+    def run(self, task: Callable[[Item], object], items: Iterable[Item]) -> None:
+        """Run tasks for their effects."""
+        deque(self.map(task, items), maxlen=0)
+
+
+@contextmanager
+def start_threads(n_jobs: int) -> Iterator[Threads]:
+    """Open a pool. Leaving it does not wait for tasks that are still running."""
+    pool = ThreadPoolExecutor(n_jobs, thread_name_prefix="bimodules")
+    try:
+        with _blas().limit(limits=1, user_api="blas"):
+            yield Threads(pool, n_jobs)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
