@@ -3,7 +3,10 @@
 from importlib.metadata import version
 
 from . import datasets, get, io, pp, tl
+from ._muon_hook import attach_to_muon
 from ._settings import settings
 
 __all__ = ["__version__", "datasets", "get", "io", "pp", "settings", "tl"]
 __version__ = version("bimodules")
+
+attach_to_muon(tl.bsp)

@@ -49,12 +49,16 @@ def read_run(mdata: MuData, key: str) -> Mapping[str, Any]:
         others = [name for name, entry in mdata.uns.items() if _is_run(entry)]
         hint = f", or pass as key one of {quote(others)}" if others else ""
         raise KeyError(f"No result under mdata.uns[{key!r}]. Run bm.tl.bsp(mdata) first{hint}.")
-    if run["format"] > FORMAT:
-        raise ValueError(
-            f"mdata.uns[{key!r}] has format {run['format']}, but this version of bimodules reads formats up to "
-            f"{FORMAT}. Update bimodules."
-        )
+    _check_format(run, key)
     return run
+
+
+def _check_format(entry: Mapping[str, Any], name: str) -> None:
+    if entry["format"] > FORMAT:
+        raise ValueError(
+            f"mdata.uns[{name!r}] has format {entry['format']}, but this version of bimodules reads formats "
+            f"up to {FORMAT}. Update bimodules."
+        )
 
 
 def read_mods(mdata: MuData, key: str) -> tuple[str, str]:
@@ -69,6 +73,27 @@ def read_table(mdata: MuData, key: str, name: str, *, made_by: str = "bm.tl.bsp"
     if name not in run:
         raise KeyError(f"mdata.uns[{key!r}] has no {name!r} yet. Run {made_by}(mdata) first.")
     return run[name].copy()
+
+
+def read_study(mdata: MuData, key: str, name: str, *, made_by: str) -> pd.DataFrame:
+    """Return a copy of the table that `write_study` stored last."""
+    check_mudata(mdata)
+    if (entry := mdata.uns.get(f"{key}_{name}")) is not None:
+        _check_format(entry, f"{key}_{name}")
+        return entry["table"].copy()
+    if key not in mdata.uns:
+        raise KeyError(f"mdata.uns has no {name!r} for {key!r} yet. Run {made_by}(mdata) first.")
+    return read_table(mdata, key, name, made_by=made_by)
+
+
+def read_truth(mdata: MuData) -> Mapping[str, Any]:
+    """Return what a simulator planted."""
+    truth = mdata.uns.get("truth")
+    if not isinstance(truth, Mapping) or "members" not in truth:
+        raise KeyError(
+            "mdata.uns has no 'truth', which the simulators of bm.datasets write. Pass your own as truth."
+        )
+    return truth
 
 
 def text_array(values: Any) -> np.ndarray[Any, Any]:
@@ -114,6 +139,8 @@ def write_run(mdata: MuData, key: str, run: Mapping[str, Any], adjacency: sparse
     attached = [(mdata.varp, f"{key}_edges")]
     if key in mdata.uns:
         attached += [(holder.obsm, f"{key}_scores") for holder in (mdata, *mdata.mod.values())]
+    if "alpha_tuning" in run:
+        attached.append((mdata.uns, f"{key}_alpha_tuning"))
     with all_or_nothing((mdata.uns, key), *attached):
         for mapping, name in attached:
             if name in mapping:
@@ -128,3 +155,14 @@ def update_run(mdata: MuData, key: str, **entries: Any) -> None:
     run = {**read_run(mdata, key), **entries}
     _make_writable(mdata)
     mdata.uns[key] = {name: entry for name, entry in run.items() if entry is not None}
+
+
+def write_study(mdata: MuData, key: str, name: str, table: pd.DataFrame, *, of_run: bool) -> None:
+    """Store a table that helps to choose a setting: in the run that it is about, or else beside it."""
+    _make_writable(mdata)
+    with all_or_nothing((mdata.uns, key), (mdata.uns, f"{key}_{name}")):
+        if of_run:
+            update_run(mdata, key, **{name: table})
+            mdata.uns.pop(f"{key}_{name}", None)
+        else:
+            mdata.uns[f"{key}_{name}"] = {"format": FORMAT, "table": table}

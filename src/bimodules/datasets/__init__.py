@@ -1,5 +1,8 @@
 """Simulated and real data sets."""
 
 from ._gene_ontology import gene_ontology
+from ._real import pbmc_citeseq, yeast
+from ._simulate import simulate
+from ._simulate_eqtl import simulate_eqtl
 
-__all__ = ["gene_ontology"]
+__all__ = ["gene_ontology", "pbmc_citeseq", "simulate", "simulate_eqtl", "yeast"]

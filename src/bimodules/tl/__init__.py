@@ -1,6 +1,21 @@
 """Tools: the search, and analyses of its result."""
 
+from ._bsp import bsp
 from ._enrichment import gene_set_enrichment, go_enrichment
 from ._locality import annotate_locality, chromosome_spans
+from ._permutation_null import permutation_null
+from ._recovery import recovery
+from ._scan_background import scan_background
+from ._tune_alpha import tune_alpha
 
-__all__ = ["annotate_locality", "chromosome_spans", "gene_set_enrichment", "go_enrichment"]
+__all__ = [
+    "annotate_locality",
+    "bsp",
+    "chromosome_spans",
+    "gene_set_enrichment",
+    "go_enrichment",
+    "permutation_null",
+    "recovery",
+    "scan_background",
+    "tune_alpha",
+]

@@ -1,0 +1,94 @@
+"""The two matrices of a run, with their samples paired by name."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._messages import count, logger, quote
+from .features import check_unique, modality
+from .masks import choose_features, choose_samples
+from .matrices import Matrix
+
+
+class Inputs(NamedTuple):
+    """Samples are in order of name, so that their order in the object cannot matter."""
+
+    samples: pd.Index
+    features: tuple[pd.Index, pd.Index]
+    matrices: tuple[Matrix, Matrix]
+
+
+def choose_mods(mdata: MuData, mods: Sequence[str] | None) -> tuple[str, str]:
+    """Return the x and y modalities."""
+    if mods is None:
+        if len(mdata.mod) != 2:
+            raise ValueError(
+                f"The search needs two modalities, and mdata has {len(mdata.mod)}: {quote(mdata.mod, 10)}. "
+                "Name two with mods=(x, y)."
+            )
+        mods = list(mdata.mod)
+    if isinstance(mods, str | set) or not np.iterable(mods) or len(mods) != 2 or len(set(mods)) != 2:
+        raise ValueError(
+            f"mods must name two different modalities, as in mods=('snps', 'rna'), not {mods!r}."
+        )
+    x, y = mods
+    for mod in mods:
+        modality(mdata, mod)
+    return str(x), str(y)
+
+
+def per_modality(value: Any, mods: tuple[str, str], argument: str, default: Any = None) -> tuple[Any, Any]:
+    """Spread one value, or a dict by modality, over x and y."""
+    if not isinstance(value, Mapping):
+        return value, value
+    if unknown := [mod for mod in value if mod not in mods]:
+        raise KeyError(f"{argument} names {quote(unknown)}, but the modalities in use are {quote(mods)}.")
+    return value.get(mods[0], default), value.get(mods[1], default)
+
+
+def gather_inputs(mdata: MuData, mods: tuple[str, str], layer: Any, mask_var: Any, mask_obs: Any) -> Inputs:
+    """Find the samples and features to use, and a reader of each matrix."""
+    adatas = [mdata.mod[mod] for mod in mods]
+    for mod, adata in zip(mods, adatas, strict=True):
+        check_unique(adata.obs_names, mod, "obs")
+        check_unique(adata.var_names, mod, "var")
+    samples = choose_samples(mdata, _shared_samples(mods, *(adata.obs_names for adata in adatas)), mask_obs)
+    if not len(samples):
+        raise ValueError("mask_obs keeps none of the samples that both modalities have.")
+
+    names, matrices = [], []
+    layers, masks = per_modality(layer, mods, "layer"), per_modality(mask_var, mods, "mask_var")
+    for mod, adata, own_layer, mask in zip(mods, adatas, layers, masks, strict=True):
+        columns, own_names = choose_features(mdata, mod, mask)
+        names.append(own_names)
+        matrices.append(Matrix(adata, mod, own_layer, adata.obs_names.get_indexer(samples), columns))
+
+    usable = np.ones(len(samples), dtype=bool)
+    for mod, matrix in zip(mods, matrices, strict=True):
+        if (absent := matrix.absent_samples()).all():
+            raise ValueError(f"{mod!r} holds nothing but NaN. Check the layer that you meant.")
+        if absent.any():
+            logger.warning(
+                f"Left out {count(int(absent.sum()), 'sample')} with only NaN in {mod!r}: "
+                f"{quote(samples[absent])}."
+            )
+        usable &= ~absent
+    for matrix in matrices:
+        matrix.rows = matrix.rows[usable]
+    return Inputs(samples[usable], (names[0], names[1]), (matrices[0], matrices[1]))
+
+
+def _shared_samples(mods: tuple[str, str], x: pd.Index, y: pd.Index) -> pd.Index:
+    shared = x.intersection(y).sort_values()
+    if not len(shared):
+        raise ValueError(
+            f"{mods[0]!r} and {mods[1]!r} share no sample. {mods[0]!r} has {quote(x)}; {mods[1]!r} has "
+            f"{quote(y)}. Give both the same obs_names."
+        )
+    for mod, own in zip(mods, (x, y), strict=True):
+        if len(alone := own.difference(shared)):
+            logger.warning(f"Left out {count(len(alone), 'sample')} found only in {mod!r}: {quote(alone)}.")
+    return shared

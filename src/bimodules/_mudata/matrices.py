@@ -1,0 +1,80 @@
+"""Reading a modality's matrix in blocks of features, however it is stored."""
+
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .._messages import quote
+
+_BLOCK_VALUES = 2**20
+_LAZY_BLOCK_VALUES = 2**24
+
+
+class Matrix:
+    """Some samples, in any order, of some features, in rising order."""
+
+    def __init__(
+        self, adata: AnnData, mod: str, layer: str | None, rows: NDArray[np.intp], columns: NDArray[np.intp]
+    ) -> None:
+        self.rows, self.columns = rows, columns
+        self._values = _stored_matrix(adata, mod, layer)
+        self._is_dask = hasattr(self._values, "dask")
+
+    @property
+    def block_size(self) -> int:
+        """How many features to read at once. More from dask, which may compute much to give little."""
+        return max(16, (_LAZY_BLOCK_VALUES if self._is_dask else _BLOCK_VALUES) // self._values.shape[0])
+
+    def block(self, start: int, stop: int) -> Any:
+        """Return a run of the features as a dense, CSC or dask matrix, in the stored dtype."""
+        columns = self.columns[start:stop]
+        is_run = columns[-1] - columns[0] + 1 == len(columns)
+        block = self._values[:, slice(int(columns[0]), int(columns[-1]) + 1) if is_run else columns]
+        if self._is_dask:
+            # One chunk, so that reordering the samples is a single step and the result is one plain matrix.
+            return block.rechunk(-1).map_blocks(
+                _reorder, self.rows, chunks=(len(self.rows), len(columns)), meta=block._meta
+            )
+        return _reorder(block, self.rows)
+
+    def absent_samples(self) -> NDArray[np.bool_]:
+        """Find the samples that are NaN in every feature. The first few features nearly always settle it."""
+        absent = np.full(len(self.rows), self._values.dtype.kind == "f")
+        start, step = 0, 16
+        while absent.any() and start < len(self.columns):
+            block = self.block(start, start + step)
+            block = block.compute() if self._is_dask else block
+            absent &= np.isnan(block.toarray() if sparse.issparse(block) else block).all(axis=1)
+            start, step = start + step, self.block_size
+        return absent
+
+
+def _reorder(block: Any, rows: NDArray[np.intp]) -> Any:
+    if sparse.issparse(block):
+        return block.tocsc()[rows]
+    if np.ma.isMaskedArray(block):
+        block = np.ma.filled(block.astype(np.float64), np.nan)
+    return np.asarray(block)[rows]
+
+
+def _stored_matrix(adata: AnnData, mod: str, layer: str | None) -> Any:
+    layers = [name for name in adata.layers if name is not None]
+    if layer is not None and layer not in layers:
+        raise KeyError(
+            f"{mod!r} has no layer {layer!r}; it has {quote(layers, 10) or 'none'}. "
+            "To name a layer of one modality only, pass layer={modality: name}."
+        )
+    values = adata.X if layer is None else adata.layers[layer]
+    if values is None:
+        raise ValueError(f"{mod!r} has no X. Name one of its layers: layer={{{mod!r}: ...}}.")
+    if values.dtype.kind not in "biuf":
+        raise TypeError(
+            f"{mod!r} holds values of type {values.dtype}, not real numbers. Convert them with astype."
+        )
+    # A block of columns of CSR costs a pass over the whole matrix, on disk or not.
+    if getattr(values, "format", None) == "csr":
+        values = (values if sparse.issparse(values) else values.to_memory()).tocsc()
+    return values

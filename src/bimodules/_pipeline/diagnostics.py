@@ -1,0 +1,84 @@
+"""Warnings of the two ways in which a run misleads: heavy tails and giant bimodules."""
+
+import numpy as np
+
+from .._messages import count, warn
+from ..core import tails
+from ..core.arrays import X, Y
+from ..core.procedure import Bimodule, Result
+from .session import TAIL_CHECK, Session, Views
+from .values import looks_like_genotypes
+
+_GIANT_FEATURES = 100
+
+
+def check_tails(session: Session, views: Views) -> tails.Tails:
+    """Measure tail inflation on randomly drawn features, and warn if it is high."""
+    problem = views.problem
+    sizes = tails.n_to_draw(views.backend.n_features, len(problem.samples), session.budget.vectors)
+    drawn = [views.draw(side, TAIL_CHECK)[: sizes[side]] for side in (X, Y)]
+    x, y = (
+        views.backend.take(side, np.sort(own))[np.argsort(np.argsort(own))] for side, own in enumerate(drawn)
+    )
+    measured = tails.measure_tails(x, y, problem.space, problem.seed, session.threads)
+    if measured.is_heavy:
+        warn(
+            f"Heavy tails: with samples shuffled, pairs pass p < {tails.LEVEL:g} {measured.inflation:.0f} "
+            f"times too often, so many bimodules may be false. {_cure_for_tails(views)}"
+        )
+    return measured
+
+
+def _cure_for_tails(views: Views) -> str:
+    sides = views.problem.sides
+    check = "bm.tl.permutation_null then gives each bimodule a q-value."
+    if any(side.transform == "rank" for side in sides):
+        return f"Filter out rare features, and check the covariates for outliers. {check}"
+    rankable = [side for side in (Y, X) if not looks_like_genotypes(views.backend.summaries[side])] or [Y]
+    side = max(rankable, key=lambda side: _is_expression(sides[side].mod))
+    return f"Rank the expression side, as in transform={{{sides[side].mod!r}: 'rank'}}. {check}"
+
+
+def _is_expression(mod: str) -> bool:
+    return any(word in mod.lower() for word in ("rna", "gene", "gex", "expr"))
+
+
+def find_giant(result: Result, n_features: tuple[int, int]) -> Bimodule | None:
+    """Return the largest bimodule that holds over half of a modality and is not small."""
+    giants = [
+        found
+        for found in result.bimodules
+        if len(found.x) + len(found.y) >= _GIANT_FEATURES
+        and (2 * len(found.x) > n_features[X] or 2 * len(found.y) > n_features[Y])
+    ]
+    return max(giants, key=lambda found: len(found.x) * len(found.y), default=None)
+
+
+def many_too_large(result: Result) -> bool:
+    """Say whether a tenth of the searches that led anywhere, and at least ten, ended too large."""
+    endings = result.endings
+    return endings["too_large"] >= max(
+        10, (sum(endings.values()) - endings["empty"] - endings["skipped"]) / 10
+    )
+
+
+def check_giants(views: Views, result: Result) -> bool:
+    """Warn of a giant bimodule, or of searches that outgrew `max_size`, and say whether there was any."""
+    (p, q), (x, y) = views.backend.n_features, views.problem.mods
+    if giant := find_giant(result, (p, q)):
+        finding = (
+            f"one holds {len(giant.x):,} of the {p:,} features of {x!r} "
+            f"and {len(giant.y):,} of the {q:,} of {y!r}"
+        )
+    elif many_too_large(result):
+        finding = (
+            f"{count(result.endings['too_large'], 'search', 'searches')} outgrew max_size and gave nothing"
+        )
+    else:
+        return False
+    warn(
+        f"Giant bimodule: {finding}. Variation that most features share, such as cell type, batch or depth, "
+        "does this. Remove it with covariates, or set background_cor; bm.tl.scan_background(mdata) "
+        "suggests a value."
+    )
+    return True

@@ -1,0 +1,211 @@
+"""The Bimodule Search Procedure on a MuData."""
+
+import os
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+from numpy.typing import ArrayLike
+
+from .._messages import count, logger
+from .._mudata.adjacency import edge_matrix
+from .._mudata.store import check_key, check_mudata, write_run
+from .._pipeline import tables
+from .._pipeline.diagnostics import check_giants, check_tails
+from .._pipeline.permutations import tuning_table
+from .._pipeline.problem import pose_problem
+from .._pipeline.request import Request
+from .._pipeline.session import Machinery, Session, open_session
+from .._pipeline.values import remark_on_values
+from ..core.engine import Level
+
+Seeds = float | Iterable[str] | None
+Missing = Literal["error", "mean"]
+
+
+def bsp(
+    mdata: MuData,
+    *,
+    mods: Sequence[str] | None = None,
+    alpha: float | Literal["auto"] = 0.03,
+    covariates: str | Sequence[str] | pd.DataFrame | None = None,
+    n_removed: int = 0,
+    layer: str | Mapping[str, str | None] | None = None,
+    mask_var: str | ArrayLike | Mapping[str, str | ArrayLike | None] | None = None,
+    mask_obs: str | ArrayLike | None = None,
+    transform: Literal["rank"] | Mapping[str, Literal["rank"] | None] | None = None,
+    missing: Missing | Mapping[str, Missing] = "error",
+    background_cor: float = 0.0,
+    seeds: Seeds | Mapping[str, Seeds] = None,
+    skip_covered_seeds: bool = False,
+    max_iter: int = 20,
+    max_size: float | None = None,
+    flavor: Literal["standard", "cbce"] = "standard",
+    representative: Literal["medoid", "centrality"] | None = None,
+    key_added: str = "bsp",
+    varp: bool = True,
+    n_jobs: int | None = None,
+    max_memory: int | str | None = None,
+    client: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    rng: int | np.random.Generator | None = 0,
+) -> None:
+    """Find bimodules: sets of features of two modalities with significant cross-correlation.
+
+    This is the Bimodule Search Procedure of Dewaskar et al. (arXiv 2009.05079), also reached as
+    ``mu.tl.bsp``. Samples are paired by name. Constant features are not tested. The result does not depend
+    on the order of samples or features, nor on `n_jobs`, `max_memory` or `client`.
+
+    `layer`, `mask_var`, `transform`, `missing` and `seeds` take one value for both modalities, or a dict by
+    modality, in which one that is left out has the default.
+
+    Parameters
+    ----------
+    mdata
+        Normalised data: dense, sparse, backed or dask. It is never changed, nor copied whole.
+    mods
+        The modalities ``(x, y)``, such as variants and then genes. Needed only if there are more than two.
+    alpha
+        The level of each Benjamini-Yekutieli step, or ``"auto"`` for the choice of
+        :func:`~bimodules.tl.tune_alpha`. A smaller one gives fewer and smaller bimodules.
+    covariates
+        What to regress out of both modalities: names of ``obs`` columns or ``obsm`` keys (a modality's as
+        ``"rna:X_pca"``), or a table indexed by sample. Categories become dummies; redundant ones are dropped.
+    n_removed
+        How many covariates were regressed out beforehand. Each costs a degree of freedom.
+    layer
+        The layer to use in place of ``X``.
+    mask_var
+        The features to test: the name of a boolean column of the modality's ``var``, or booleans.
+    mask_obs
+        The samples to use: the name of a boolean ``obs`` column, or booleans along ``mdata.obs``.
+    transform
+        ``"rank"`` turns each feature into normal scores before covariates, with ties broken at random. It
+        cures heavy tails. Use it on the expression side only, as ``{"rna": "rank"}``, never on genotypes.
+    missing
+        On NaN, raise an error or fill in the feature's mean. Samples that are wholly NaN are left out.
+    background_cor
+        The correlation that counts as background. It breaks up a giant bimodule; see
+        :func:`~bimodules.tl.scan_background`.
+    seeds
+        The features to start searches from: all, a random fraction, or a list of names.
+    skip_covered_seeds
+        Take the seeds in random waves, and skip those that lie in a stable bimodule of an earlier wave.
+    max_iter
+        The most iterations of one search.
+    max_size
+        A search stops when the geometric mean of its two sets' sizes passes this. By default 5000, and for
+        ``flavor="cbce"`` half the geometric mean of the numbers of tested features.
+    flavor
+        ``"cbce"`` gives the results of the authors' R package.
+    representative
+        How one bimodule is picked from each overlapping group. ``"medoid"`` takes the most typical and is the
+        default; ``"centrality"``, as in the paper and for ``flavor="cbce"``, favours the largest.
+    key_added
+        Where to store the run. An earlier run there is removed, with all that later tools added to it.
+    varp
+        Whether to write ``mdata.varp``. While that is not empty, ``mu.pp.filter_var(mdata, ...)`` fails.
+    n_jobs
+        The number of threads. By default ``bm.settings.n_jobs``, or else all usable cores.
+    max_memory
+        The most memory to use beyond the input, in bytes or as ``"4GB"``. By default
+        ``bm.settings.max_memory``, or else half of what is free.
+    client
+        A ``dask.distributed.Client`` whose workers hold the features and do the products.
+    checkpoint
+        A folder for partial results. The same call with the same folder goes on from where it was stopped.
+    rng
+        The seed for ties in ranks, random seeds, permutations and the check of tails.
+
+    Returns
+    -------
+    Nothing. These fields are set, last and all at once:
+
+    ``mdata.uns[key_added]``
+        The tables ``bimodules``, ``members`` and ``edges``, with ``params`` and ``stats``. Read them with
+        :func:`~bimodules.get.bimodules`, :func:`~bimodules.get.members` and :func:`~bimodules.get.edges`.
+    ``mdata.varp[f"{key_added}_edges"]``
+        The correlations of the representatives' essential edges, as a symmetric sparse matrix.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.get.edges(mdata, 0).columns.tolist()
+    ['bimodule', 'x', 'y', 'r']
+    """
+    started = time.perf_counter()
+    check_mudata(mdata)
+    check_key(mdata, key_added)
+    request = Request(
+        mods=mods,
+        alpha=alpha,
+        covariates=covariates,
+        n_removed=n_removed,
+        layer=layer,
+        mask_var=mask_var,
+        mask_obs=mask_obs,
+        transform=transform,
+        missing=missing,
+        background_cor=background_cor,
+        seeds=seeds,
+        skip_covered_seeds=skip_covered_seeds,
+        max_iter=max_iter,
+        max_size=max_size,
+        flavor=flavor,
+        representative=representative,
+        rng=rng,
+    )
+    problem = pose_problem(mdata, request)
+    with open_session(problem, Machinery(n_jobs, max_memory, client, checkpoint)) as session:
+        run = _run(session)
+
+    chosen = run["bimodules"]["representative"].to_numpy()
+    adjacency = (
+        edge_matrix(mdata, problem.mods, run["edges"][chosen[run["edges"]["bimodule"]]]) if varp else None
+    )
+    write_run(mdata, key_added, run, adjacency)
+    if chosen.any():
+        fields = f"uns[{key_added!r}]" + (f" and varp['{key_added}_edges']" if varp else "")
+        logger.info(
+            f"Found {count(int(chosen.sum()), 'bimodule')} ({len(chosen):,} with those that overlap them) in "
+            f"{time.perf_counter() - started:.1f} s. Added {fields}."
+        )
+    else:
+        logger.warning(
+            "Found no bimodule. Try a larger alpha, a smaller background_cor, covariates that remove "
+            "noise, or fewer features (mask_var), and check that equal sample names mean the same samples."
+        )
+
+
+def _run(session: Session) -> dict[str, Any]:
+    problem = session.problem
+    views = session.standardise()
+    remark_on_values(problem.sides, views.backend.summaries)
+    (p, q), (x, y) = views.backend.n_features, problem.mods
+    logger.info(
+        f"Searching {p:,} features of {x!r} by {q:,} of {y!r} in {len(problem.samples):,} samples, with "
+        f"{count(problem.covariates.shape[1], 'covariate')}."
+    )
+    run: dict[str, Any] = {"params": tables.describe_request(views), **tables.describe_data(views)}
+    session.open_checkpoint(views, run["params"], "bsp")
+    tails = check_tails(session, views)
+
+    if run["params"]["alpha"] == "auto":
+        views.release()
+        tuning = run["alpha_tuning"] = tuning_table(session)
+        run["params"]["alpha"] = float(tuning["alpha"][tuning["chosen"]].item())
+        views = session.standardise()
+
+    (result,) = session.search(views, [Level(run["params"]["alpha"], run["params"]["background_cor"])])
+    run["stats"] = {
+        **tables.describe_search(views, result),
+        "tail_inflation": tails.inflation,
+        "heavy_tails": bool(tails.is_heavy),
+        "giant": check_giants(views, result),
+    }
+    return run | tables.result_tables(views, result)
