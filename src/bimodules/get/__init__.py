@@ -1,6 +1,7 @@
 """Stored results as tables, matrices and graphs."""
 
 from ._adjacency import adjacency
+from ._checks import alpha_tuning, background_scan, null_bimodules, recovery
 from ._enrichment import enrichment_summary, gene_set_enrichment, go_enrichment
 from ._graph import graph
 from ._positions import positions, spans
@@ -8,6 +9,8 @@ from ._tables import bimodules, edges, members
 
 __all__ = [
     "adjacency",
+    "alpha_tuning",
+    "background_scan",
     "bimodules",
     "edges",
     "enrichment_summary",
@@ -15,6 +18,8 @@ __all__ = [
     "go_enrichment",
     "graph",
     "members",
+    "null_bimodules",
     "positions",
+    "recovery",
     "spans",
 ]
