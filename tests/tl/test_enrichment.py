@@ -173,6 +173,12 @@ def test_versions_go_from_ensembl_ids(obo, suffix):
     assert_expected(mdata)
 
 
+def test_row_numbers_are_not_taken_for_entrez_ids(obo):
+    mdata = run([str(row) for row in range(40)], entrez=np.arange(40, 0, -1))
+    bm.tl.go_enrichment(mdata, obo, {40 - row: [term] for row, term in enumerate(TERMS)}, **SMALL)
+    assert_expected(mdata)
+
+
 def test_no_match_is_an_error_and_few_a_warning(obo):
     with pytest.raises(ValueError, match=r"No feature was found.*'G0.1'.*'G0'"):
         bm.tl.go_enrichment(run([f"{gene}.1" for gene in GENES]), obo, ANNOTATIONS)

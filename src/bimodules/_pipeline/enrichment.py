@@ -13,7 +13,6 @@ from .._mudata.store import read_mods, read_run, text_column, update_run
 from ..genomics.annotations import Annotations
 from ..genomics.enrichment import Background
 from ..genomics.identifiers import match, report_matches
-from .feature_names import feature_names
 from .rows import member_rows, tested_features
 
 
@@ -31,8 +30,13 @@ class Limits(NamedTuple):
             value = getattr(self, name)
             if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
                 raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-        if not isinstance(self.alpha, int | float | np.floating) or not 0 < self.alpha <= 1:
-            raise ValueError(f"alpha must be above 0 and at most 1, not {self.alpha!r}.")
+        check_alpha(self.alpha)
+
+
+def check_alpha(alpha: object) -> None:
+    """Refuse anything but a false discovery rate."""
+    if not isinstance(alpha, int | float | np.floating) or not 0 < alpha <= 1:
+        raise ValueError(f"alpha must be above 0 and at most 1, not {alpha!r}.")
 
 
 def gene_side(mdata: MuData, key: str, mod: str | None) -> int:
@@ -41,16 +45,6 @@ def gene_side(mdata: MuData, key: str, mod: str | None) -> int:
     if mod is not None and mod not in mods:
         raise ValueError(f"mod must be one of the run's modalities, {quote(mods)}, not {mod!r}.")
     return 1 if mod is None else mods.index(mod)
-
-
-def tested_gene_names(mdata: MuData, key: str, side: int, id_column: str | None) -> pd.DataFrame:
-    """Return the ways to name each tested gene. Of one that was filtered away, only its name is left."""
-    mod, tested = read_mods(mdata, key)[side], tested_features(mdata, key)[side]
-    rows = locate(mdata, mod, tested)
-    names = feature_names(mdata, mod, id_column).reset_index(drop=True).reindex(rows).set_axis(tested)
-    if id_column is None:
-        names["var_names"] = names["var_names"].where(rows >= 0, tested.str.removeprefix(f"{mod}:"))
-    return names
 
 
 def find_genes(

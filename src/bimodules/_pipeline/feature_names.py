@@ -5,8 +5,10 @@ import pandas as pd
 from mudata import MuData
 
 from .._messages import quote
-from .._mudata.features import modality
+from .._mudata.features import locate, modality
+from .._mudata.store import read_mods
 from ..genomics.identifiers import name_columns
+from .rows import tested_features
 
 
 def own_names(mdata: MuData, mod: str) -> pd.Index:
@@ -21,9 +23,24 @@ def feature_names(mdata: MuData, mod: str, id_column: str | None) -> pd.DataFram
     var = modality(mdata, mod).var
     if id_column is None:
         names = {"var_names": own_names(mdata, mod), **{name: var[name] for name in name_columns(var)}}
+        # Row numbers in place of names would pass for Entrez ids.
+        if len(names) > 1 and list(names["var_names"]) == [str(row) for row in range(len(var))]:
+            del names["var_names"]
     elif id_column in var.columns:
         names = {id_column: var[id_column]}
     else:
         raise KeyError(f"mdata[{mod!r}].var has no column {id_column!r}. It has {quote(var.columns, 12)}.")
     columns = {name: np.asarray(values, dtype=object) for name, values in names.items()}
     return pd.DataFrame(columns, index=var.index, dtype=object)
+
+
+def tested_names(mdata: MuData, key: str, side: int, id_column: str | None) -> pd.DataFrame:
+    """Return the ways to name each tested feature. Of one that was filtered away, only its name is left."""
+    mod, tested = read_mods(mdata, key)[side], tested_features(mdata, key)[side]
+    rows = locate(mdata, mod, tested)
+    names = feature_names(mdata, mod, id_column).reset_index(drop=True).reindex(rows).set_axis(tested)
+    if "var_names" in names:
+        names["var_names"] = names["var_names"].where(rows >= 0, tested.str.removeprefix(f"{mod}:"))
+    return names
+
+

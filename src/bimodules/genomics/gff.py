@@ -14,7 +14,8 @@ from .._text import numbered_lines, parse_integers
 NAMES = ["gene_id", "ID", "GeneID", "gene_name", "Name", "gene"]
 
 _GFF3_ATTRIBUTE = re.compile(r"\s*([^\s=;]+)=([^;]*)")
-_GTF_ATTRIBUTE = re.compile(r'(\w+) +(?:"+([^"]*)"+|([^\s;]+))')
+_GTF_ATTRIBUTE = re.compile(r'(\w+)\s+(?:"+([^"]*)"+|([^\s;]+))')
+_GTF_GENE = re.compile(r"gene_id\s")
 _ENTREZ = re.compile(r"\bGeneID:([0-9]+)")
 
 
@@ -50,7 +51,7 @@ def read_genes(path: Path) -> pd.DataFrame:
             )
         is_gene = cells[2].strip().endswith("gene") or cells[8].startswith("ID=gene:")
         # Nearly every line is a part of the gene above it, and needs no closer look.
-        if not is_gene and ((latest and latest in cells[8]) or "gene_id " not in cells[8]):
+        if not is_gene and ((latest and latest in cells[8]) or not _GTF_GENE.search(cells[8])):
             continue
         names = _names(cells[8])
         if is_gene:

@@ -85,14 +85,12 @@ def report_matches(
     source: str,
     *,
     expected: int | None = None,
+    cure: str = "Check the species, or pass as id_column a column of var that holds the same kind of name.",
 ) -> None:
     """Log the share matched. None is an error; under half of those `expected` (by default all) a warning."""
     matched, total = int((found.gene >= 0).sum()), len(features)
     unmatched = features.iloc[(found.gene < 0) & ~found.ambiguous, 0].dropna()
-    advice = (
-        f"The features have names such as {quote(unmatched)}; {source} has {quote(examples)}. "
-        "Check the species, or pass as id_column a column of var that holds the same kind of name."
-    )
+    advice = f"The features have names such as {quote(unmatched)}; {source} has {quote(examples)}. {cure}"
     if found.ambiguous.any():
         warn(
             f"Left out {count(int(found.ambiguous.sum()), 'feature')} whose name stands for more than "

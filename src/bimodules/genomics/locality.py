@@ -8,7 +8,6 @@ import pandas as pd
 from .positions import LONGEST
 
 Anchor = Literal["tss", "body"]
-LOCALITIES = ["cis", "distal", "unknown"]
 
 _STRIDE = 4 * LONGEST
 
@@ -57,9 +56,10 @@ def distances(x: Loci, y: Loci) -> np.ndarray:
     return np.where(x.known & y.known & (np.abs(gap) <= LONGEST), np.where(y.reverse, -gap, gap), np.nan)
 
 
-def classify(x: Loci, y: Loci, window: int) -> np.ndarray:
-    """Return for each pair its index in `LOCALITIES`."""
-    return np.select([~(x.known & y.known), np.abs(distances(x, y)) <= window], [2, 0], 1)
+def classify(x: Loci, y: Loci, window: int) -> pd.Categorical:
+    """Say for each pair whether it is cis, distal or unknown."""
+    codes = np.select([~(x.known & y.known), np.abs(distances(x, y)) <= window], [2, 0], 1)
+    return pd.Categorical.from_codes(codes, pd.Index(["cis", "distal", "unknown"], dtype=object))
 
 
 def count_local(these: Loci, others: Loci, window: int) -> np.ndarray:

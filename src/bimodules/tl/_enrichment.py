@@ -10,7 +10,8 @@ from mudata import MuData
 
 from .._messages import count, logger, quote, warn
 from .._mudata.store import read_mods
-from .._pipeline.enrichment import Limits, choose_background, enrich, find_genes, gene_side, tested_gene_names
+from .._pipeline.enrichment import Limits, choose_background, enrich, find_genes, gene_side
+from .._pipeline.feature_names import tested_names
 from .._text import FilePath, existing_file
 from ..genomics.annotations import Annotations, Source, read_gene_sets, read_go_annotations
 from ..genomics.enrichment import membership_matrix
@@ -79,7 +80,7 @@ def go_enrichment(
     if namespace not in NAMESPACES:
         raise ValueError(f"namespace must be one of {quote(NAMESPACES)}, not {namespace!r}.")
     side = gene_side(mdata, key, mod)
-    names = tested_gene_names(mdata, key, side, id_column)
+    names = tested_names(mdata, key, side, id_column)
     params: dict[str, Any] = {"obo": _name(obo), "annotations": _name(annotations), "id_column": id_column}
 
     ontology = read_ontology(obo, namespace)
@@ -142,7 +143,7 @@ def gene_set_enrichment(
     if background not in ("tested", "annotated"):
         raise ValueError(f"background must be 'tested' or 'annotated', not {background!r}.")
     side = gene_side(mdata, key, mod)
-    names = tested_gene_names(mdata, key, side, id_column)
+    names = tested_names(mdata, key, side, id_column)
     params = {
         "gene_sets": _name(gene_sets),
         "id_column": id_column,

@@ -8,7 +8,7 @@ from .._messages import count, logger
 from .._mudata.store import read_mods, read_table, text_column, update_run
 from .._pipeline.positions import check_comparable, run_loci, run_positions
 from .._pipeline.rows import edge_rows, member_rows, rows_among
-from ..genomics.locality import LOCALITIES, Anchor, check_window, classify, distances, local_tests
+from ..genomics.locality import Anchor, check_window, classify, distances, local_tests
 from ..genomics.spans import describe_loci, find_spans
 
 
@@ -66,7 +66,7 @@ def annotate_locality(
     rows = edge_rows(mdata, key)
     ends = x.take(rows.x), y.take(rows.y)
     edges["distance"] = distances(*ends)
-    edges["locality"] = pd.Categorical.from_codes(classify(*ends, window), pd.Index(LOCALITIES, dtype=object))
+    edges["locality"] = classify(*ends, window)
     for locality in ("cis", "distal"):
         counts = edges.loc[edges["locality"] == locality, "bimodule"].value_counts()
         table[f"n_{locality}_edges"] = counts.reindex(table.index, fill_value=0).astype(np.int64)
