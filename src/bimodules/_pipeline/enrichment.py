@@ -13,6 +13,7 @@ from .._mudata.store import read_mods, read_run, text_column, update_run
 from ..genomics.annotations import Annotations
 from ..genomics.enrichment import Background
 from ..genomics.identifiers import match, report_matches
+from .request import check_count, is_number
 from .rows import member_rows, tested_features
 
 
@@ -27,15 +28,13 @@ class Limits(NamedTuple):
     def check(self) -> None:
         """Refuse values that make no sense."""
         for name, least in (("min_genes", 1), ("min_term_size", 1), ("n_random", 0)):
-            value = getattr(self, name)
-            if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-                raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+            check_count(name, getattr(self, name), least=least)
         check_alpha(self.alpha)
 
 
-def check_alpha(alpha: object) -> None:
+def check_alpha(alpha: float) -> None:
     """Refuse anything but a false discovery rate."""
-    if not isinstance(alpha, int | float | np.floating) or not 0 < alpha <= 1:
+    if not (is_number(alpha) and 0 < alpha <= 1):
         raise ValueError(f"alpha must be above 0 and at most 1, not {alpha!r}.")
 
 
@@ -91,7 +90,7 @@ def enrich(
     background: Background,
     rows: np.ndarray,
     limits: Limits,
-    rng: np.random.Generator,
+    seed: int,
     params: dict[str, Any],
 ) -> None:
     """Test every bimodule that is large enough, and store `name`, its summary and its settings."""
@@ -102,7 +101,7 @@ def enrich(
         if len(member[side]) >= limits.min_genes
     }
     found: dict[bytes, dict[str, np.ndarray]] = {}
-    results, summary = [], []
+    results, summary, rng = [], [], np.random.default_rng(seed)
     with progress_bar("Enrichment", len(members)) as advance:
         for number, member in members.items():
             member = np.sort(member[rows[member] >= 0])
@@ -125,6 +124,7 @@ def enrich(
         "mod": read_mods(mdata, key)[side],
         **params,
         **limits._asdict(),
+        "rng": seed,
         "n_background_genes": background.n_genes,
         "n_tested_terms": len(background.terms),
     }

@@ -42,5 +42,3 @@ def tested_names(mdata: MuData, key: str, side: int, id_column: str | None) -> p
     if "var_names" in names:
         names["var_names"] = names["var_names"].where(rows >= 0, tested.str.removeprefix(f"{mod}:"))
     return names
-
-

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from .._messages import count, logger, quote, warn
+from .._messages import count, logger, warn
 from .._mudata.store import read_mods
 from .._pipeline.enrichment import Limits, choose_background, enrich, find_genes, gene_side
 from .._pipeline.feature_names import tested_names
+from .._pipeline.request import check_choice, seed_of
 from .._text import FilePath, existing_file
 from ..genomics.annotations import Annotations, Source, read_gene_sets, read_go_annotations
 from ..genomics.enrichment import membership_matrix
@@ -75,10 +76,9 @@ def go_enrichment(
     place of earlier ones. The settings and the ontology's release go to
     ``mdata.uns[key]["go_enrichment_params"]``.
     """
-    limits, generator = Limits(min_genes, min_term_size, alpha, n_random), np.random.default_rng(rng)
+    limits, seed = Limits(min_genes, min_term_size, alpha, n_random), seed_of(rng)
     limits.check()
-    if namespace not in NAMESPACES:
-        raise ValueError(f"namespace must be one of {quote(NAMESPACES)}, not {namespace!r}.")
+    check_choice("namespace", namespace, NAMESPACES)
     side = gene_side(mdata, key, mod)
     names = tested_names(mdata, key, side, id_column)
     params: dict[str, Any] = {"obo": _name(obo), "annotations": _name(annotations), "id_column": id_column}
@@ -92,8 +92,8 @@ def go_enrichment(
     membership = membership_matrix(pairs.gene[used][terms >= 0], terms[terms >= 0], shape) @ ontology.implied
 
     background, rows = choose_background(genes, membership, ontology.terms, limits, annotated=True)
-    params |= {"release": ontology.release, "namespace": namespace, **counts, "rng": _seed(rng)}
-    enrich(mdata, key, "go_enrichment", side, background, rows, limits, generator, params)
+    params |= {"release": ontology.release, "namespace": namespace, **counts}
+    enrich(mdata, key, "go_enrichment", side, background, rows, limits, seed, params)
 
 
 def gene_set_enrichment(
@@ -138,18 +138,12 @@ def gene_set_enrichment(
     >>> bm.get.gene_set_enrichment(mdata, 0)["term"].tolist()
     ['my pathway']
     """
-    limits, generator = Limits(min_genes, min_term_size, alpha, n_random), np.random.default_rng(rng)
+    limits, seed = Limits(min_genes, min_term_size, alpha, n_random), seed_of(rng)
     limits.check()
-    if background not in ("tested", "annotated"):
-        raise ValueError(f"background must be 'tested' or 'annotated', not {background!r}.")
+    check_choice("background", background, ("tested", "annotated"))
     side = gene_side(mdata, key, mod)
     names = tested_names(mdata, key, side, id_column)
-    params = {
-        "gene_sets": _name(gene_sets),
-        "id_column": id_column,
-        "background": background,
-        "rng": _seed(rng),
-    }
+    params = {"gene_sets": _name(gene_sets), "id_column": id_column, "background": background}
 
     pairs = read_gene_sets(gene_sets)
     # A few sets cannot cover half of the genome.
@@ -159,7 +153,7 @@ def gene_set_enrichment(
     membership = membership_matrix(pairs.gene, columns, (_n_genes(pairs), len(sets)))
     terms = pd.Series(sets, index=sets, dtype=object)
     chosen = choose_background(genes, membership, terms, limits, annotated=background == "annotated")
-    enrich(mdata, key, "gene_set_enrichment", side, *chosen, limits, generator, params)
+    enrich(mdata, key, "gene_set_enrichment", side, *chosen, limits, seed, params)
 
 
 def _look_up_terms(
@@ -192,8 +186,3 @@ def _name(source: Source) -> str:
     if not isinstance(source, Mapping | str | os.PathLike):
         raise TypeError(f"Expected the path of a file or a dict, not {type(source).__name__}.")
     return "dict" if isinstance(source, Mapping) else existing_file(source).name
-
-
-def _seed(rng: object) -> str | None:
-    """Return the seed as text, which can be saved however large it is."""
-    return str(rng) if isinstance(rng, int | np.integer) else None

@@ -1,0 +1,121 @@
+"""The standard eQTL analysis, to compare the bimodules with."""
+
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+import pandas as pd
+from mudata import MuData
+
+from .._messages import count, logger
+from .._mudata.store import read_run, update_run
+from .._pipeline.enrichment import check_alpha
+from .._pipeline.eqtl_tables import eqtl_entries
+from .._pipeline.eqtls import data_of_run, match_pairs, run_scan, split_pairs
+from .._pipeline.positions import run_loci
+from .._pipeline.request import check_choice
+from .._pipeline.session import Machinery
+from .._text import FilePath
+from ..genomics.locality import Anchor, check_window
+from ..genomics.pair_tables import read_pairs
+
+Pairs: TypeAlias = FilePath | pd.DataFrame
+
+
+def pairwise_eqtl(
+    mdata: MuData,
+    *,
+    window: int = 1_000_000,
+    anchor: Anchor = "tss",
+    alpha: float = 0.05,
+    scan: Literal["both", "cis", "trans"] = "both",
+    pairs: Pairs | Sequence[Pairs] | None = None,
+    key: str = "bsp",
+    n_jobs: int | None = None,
+    max_memory: int | str | None = None,
+) -> None:
+    """Run the standard cis and trans eQTL scans, and compare their pairs with the bimodules.
+
+    Each pair gets the t-test of a linear model, on the run's samples, features, covariates and transform.
+    The cis scan tests the local pairs. The trans scan tests all pairs, local ones too. Each scan controls
+    its own false discovery rate, by Benjamini-Hochberg over its pairs.
+
+    Parameters
+    ----------
+    mdata
+        A MuData on which :func:`~bimodules.tl.bsp` has run, with the values that it had then.
+    window, anchor
+        What is local, as for :func:`~bimodules.tl.annotate_locality`.
+    alpha
+        The false discovery rate of each scan.
+    scan
+        Which scans to run. ``"trans"`` needs no positions.
+    pairs
+        Your own eQTLs, in place of the scans: a table from tensorQTL or MatrixEQTL, as a file or a
+        DataFrame, or a list of these. Rows with a q-value (``FDR``, ``qval``) over `alpha` are left out.
+        Local pairs count as the cis scan's, and the others as the trans scan's.
+    key
+        The run's ``key_added``.
+    n_jobs, max_memory
+        As for :func:`~bimodules.tl.bsp`.
+
+    Returns
+    -------
+    Stores the tables of :func:`bimodules.get.eqtls` and :func:`bimodules.get.eqtl_summary`, and the settings
+    in ``mdata.uns[key]["eqtl_params"]``. Adds to :func:`bimodules.get.edges`:
+
+    ``missed_by_eqtl``
+        Whether no scan found this pair.
+
+    Adds to :func:`bimodules.get.bimodules`, for the scans that ran:
+
+    ``connected_by_cis``, ``connected_by_trans``, ``connected_by_both``
+        Whether that scan's pairs, or those of the two together, join all its features into one graph.
+
+    These are missing where a feature was filtered away.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.tl.pairwise_eqtl(mdata)
+    >>> list(bm.get.eqtl_summary(mdata).index)
+    ['cis', 'trans', 'both']
+    """
+    read_run(mdata, key)
+    window = check_window(window, anchor)
+    check_alpha(alpha)
+    check_choice("scan", scan, ("both", "cis", "trans"))
+    if pairs is not None and scan != "both":
+        raise ValueError("pairs takes the place of the scans, so scan cannot be given with it.")
+    x, y = run_loci(mdata, key, anchor, needed=2 if pairs is None and scan != "trans" else 0)
+    own = None
+    if pairs is not None:
+        sources = pairs if isinstance(pairs, list | tuple) and pairs else [pairs]
+        own = match_pairs(mdata, key, [read_pairs(source, alpha) for source in sources])
+
+    with data_of_run(mdata, key, Machinery(n_jobs, max_memory)) as data:
+        if own is None:
+            reaches = {"cis": (x, y.widened(window)), "trans": None}
+            found = {
+                name: run_scan(data, name, alpha, reaches[name]) for name in reaches if scan in (name, "both")
+            }
+        else:
+            found = split_pairs(data, own, (x, y), window)
+        entries = eqtl_entries(mdata, key, data, found, (x, y), window)
+
+    params = {
+        "window": window,
+        "anchor": anchor,
+        "alpha": float(alpha),
+        "scan": scan,
+        "from_table": own is not None,
+    }
+    update_run(mdata, key, **entries, eqtl_params=params)
+    summary, edges = entries["eqtl_summary"], entries["edges"]
+    shown = entries["bimodules"].loc[edges["bimodule"], "representative"].to_numpy()
+    totals = " and ".join(count(summary.at[name, "n_eqtls"], f"{name} eQTL") for name in found)
+    logger.info(
+        f"Found {totals}. They miss "
+        f"{edges.loc[shown, 'missed_by_eqtl'].sum():,} of {count(int(shown.sum()), 'essential edge')}."
+    )
