@@ -2,6 +2,7 @@
 
 from ._bsp import bsp
 from ._enrichment import gene_set_enrichment, go_enrichment
+from ._eqtl import pairwise_eqtl
 from ._locality import annotate_locality, chromosome_spans
 from ._permutation_null import permutation_null
 from ._recovery import recovery
@@ -14,6 +15,7 @@ __all__ = [
     "chromosome_spans",
     "gene_set_enrichment",
     "go_enrichment",
+    "pairwise_eqtl",
     "permutation_null",
     "recovery",
     "scan_background",
