@@ -3,6 +3,7 @@
 from ._adjacency import adjacency
 from ._checks import alpha_tuning, background_scan, null_bimodules, recovery
 from ._enrichment import enrichment_summary, gene_set_enrichment, go_enrichment
+from ._eqtls import eqtl_summary, eqtls
 from ._graph import graph
 from ._positions import positions, spans
 from ._tables import bimodules, edges, members
@@ -14,6 +15,8 @@ __all__ = [
     "bimodules",
     "edges",
     "enrichment_summary",
+    "eqtl_summary",
+    "eqtls",
     "gene_set_enrichment",
     "go_enrichment",
     "graph",
