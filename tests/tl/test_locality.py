@@ -99,6 +99,14 @@ def test_the_two_tests_look_at_all_pairs_and_not_only_at_edges(mdata):
     assert bm.get.bimodules(mdata).loc[1, ["n_cis_edges", "has_local_pair"]].tolist() == [0, True]
 
 
+def test_genes_as_the_first_modality_get_a_warning():
+    mdata = with_var(var(gene=("1", 100, 900, "+")), ["chr1:1000-1100"], mods=("rna", "atac"))
+    plant(mdata, [(["gene"], ["chr1:1000-1100"])])
+    with pytest.warns(UserWarning, match=r"mods=\('atac', 'rna'\)"):
+        bm.tl.annotate_locality(mdata)
+    assert bm.get.edges(mdata)["distance"].tolist() == [-100]
+
+
 def test_spans(mdata):
     bm.tl.chromosome_spans(mdata)
     assert bm.get.spans(mdata, 1).to_numpy().tolist() == [

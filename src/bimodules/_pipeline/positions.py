@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 from mudata import MuData
 
-from .._messages import count, logger, quote
+from .._messages import count, logger, quote, warn
 from .._mudata.features import locate, modality
 from .._mudata.store import read_mods
 from ..genomics.chromosomes import normal_forms
@@ -77,7 +77,12 @@ def run_loci(mdata: MuData, key: str, anchor: Anchor, *, needed: int = 2) -> tup
     x, y = run_positions(mdata, key, needed=needed)
     check_comparable(mods, x, y)
     unstranded = int((y["strand"].isna() & (y["end"] > y["start"])).sum())
-    if anchor == "tss" and unstranded:
+    if anchor == "tss" and y["strand"].isna().all() and (x["strand"].notna() & (x["end"] > x["start"])).any():
+        warn(
+            f"Distances are measured from the start sites of the run's second modality, but {mods[1]!r} has "
+            f"no strands and {mods[0]!r} has. Run bsp with mods={mods[::-1]}, or pass anchor='body'."
+        )
+    elif anchor == "tss" and unstranded:
         logger.info(
             f"No strand for {count(unstranded, 'feature')} of {mods[1]!r}: measuring from the nearest base."
         )
