@@ -2,11 +2,11 @@
 
 from importlib.metadata import version
 
-from . import datasets, get, io, pp, tl
+from . import datasets, get, io, pl, pp, tl
 from ._muon_hook import attach_to_muon
 from ._settings import settings
 
-__all__ = ["__version__", "datasets", "get", "io", "pp", "settings", "tl"]
+__all__ = ["__version__", "datasets", "get", "io", "pl", "pp", "settings", "tl"]
 __version__ = version("bimodules")
 
 attach_to_muon(tl.bsp)

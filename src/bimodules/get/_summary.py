@@ -1,0 +1,119 @@
+"""A run in a few lines."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+from mudata import MuData
+
+from .._messages import count
+from .._mudata.store import read_mods, read_run
+
+
+class _Lines(str):
+    """Text that a notebook or the prompt shows as it is, without quotes and escapes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def summary(mdata: MuData, *, key: str = "bsp") -> str:
+    """Describe a run in a few lines: its data, settings, findings and warnings, and what later tools found.
+
+    Parameters
+    ----------
+    mdata, key
+        As for :func:`~bimodules.get.bimodules`.
+
+    Returns
+    -------
+    Text for people to read. Its wording may change; programs should read the tables.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> print(bm.get.summary(mdata).splitlines()[0])
+    Data:      6,000 snps x 400 rna features in 300 samples, 4 covariates
+    """
+    run, mods = read_run(mdata, key), read_mods(mdata, key)
+    table = run["bimodules"][run["bimodules"]["representative"]]
+    lines = [
+        *_setup(run, mods),
+        *_findings(run, mods, table),
+        *_analyses(run, table),
+        *_warnings(run["stats"]),
+    ]
+    return _Lines("\n".join(f"{title + ':':<11}{text}" for title, text in lines))
+
+
+def _setup(run: Mapping[str, Any], mods: tuple[str, str]) -> Iterator[tuple[str, str]]:
+    params, stats = run["params"], run["stats"]
+    yield (
+        "Data",
+        f"{stats['n_tested']['x']:,} {mods[0]} x {stats['n_tested']['y']:,} {mods[1]} features in "
+        f"{count(stats['n_samples'], 'sample')}, {count(stats['n_covariates'], 'covariate')}",
+    )
+    settings = [f"alpha={params['alpha']:g}"]
+    settings += [f"{name}={params[name]:g}" for name in ("background_cor", "n_removed") if params[name]]
+    for name in ("layer", "transform"):
+        values = {mod: params[name].get(side) for mod, side in zip(mods, "xy", strict=True)}
+        if given := {mod: str(value) for mod, value in values.items() if value is not None}:
+            settings.append(f"{name}={given}")
+    yield "Settings", ", ".join([*settings, f"flavor={str(params['flavor'])!r}"])
+
+
+def _findings(
+    run: Mapping[str, Any], mods: tuple[str, str], table: pd.DataFrame
+) -> Iterator[tuple[str, str]]:
+    if table.empty:
+        yield "Found", "no bimodule"
+        return
+    yield (
+        "Found",
+        f"{count(len(table), 'bimodule')} ({len(run['bimodules']):,} with those that overlap them), "
+        f"{count(table['n_edges'].sum(), 'essential edge')}",
+    )
+    members = run["members"][run["members"]["bimodule"].isin(table.index)]
+    x, y = (members["feature"][members["modality"] == mod].nunique() for mod in mods)
+    largest = table.loc[(table["n_x"] * table["n_y"]).idxmax()]
+    yield (
+        "Sizes",
+        f"median {table['n_x'].median():,g} x {table['n_y'].median():,g}, largest {largest['n_x']:,} x "
+        f"{largest['n_y']:,} (bimodule {largest.name}); in all {x:,} {mods[0]} and {y:,} {mods[1]} features",
+    )
+
+
+def _analyses(run: Mapping[str, Any], table: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    if table.empty:
+        return
+    if "q_value" in table:
+        runs = count(run["params"]["permutation_null"]["n_permutations"], "shuffled run")
+        yield "q-values", f"{(table['q_value'] <= 0.1).sum():,} at 0.1 or less, from {runs}"
+    if "n_cis_edges" in table:
+        yield (
+            "Locality",
+            f"{table['n_cis_edges'].sum():,} cis and {table['n_distal_edges'].sum():,} distal edges, with a "
+            f"window of {run['locality_params']['window']:,} bases",
+        )
+    if "missed_by_eqtl" in run["edges"]:
+        missed = run["edges"]["missed_by_eqtl"][run["edges"]["bimodule"].isin(table.index)].sum()
+        yield "eQTLs", f"the pairwise scans miss {count(missed, 'essential edge')}"
+    for name, title in (("go_enrichment", "GO"), ("gene_set_enrichment", "Gene sets")):
+        if name in run:
+            tested = run[f"{name}_summary"][run[f"{name}_summary"]["bimodule"].isin(table.index)]
+            yield (
+                title,
+                f"{(tested['n_terms'] > 0).sum():,} enriched of {count(len(tested), 'bimodule')} tested",
+            )
+
+
+def _warnings(stats: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    inflation = f"tail inflation {stats['tail_inflation']:.1f}"
+    if stats["heavy_tails"]:
+        yield "Warning", f"heavy tails ({inflation}); see transform='rank' and bm.tl.permutation_null"
+    if stats["giant"]:
+        yield "Warning", "a giant bimodule; see covariates, background_cor and bm.tl.scan_background"
+    if not stats["heavy_tails"] and not stats["giant"]:
+        yield "Checks", f"no heavy tails ({inflation}), no giant bimodule"

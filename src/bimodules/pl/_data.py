@@ -1,0 +1,66 @@
+"""What several plots ask of `get`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from .. import get
+from .._messages import quote
+from ..get._one import select_one
+from ._labels import shorten
+
+
+def modalities(mdata: MuData, key: str) -> tuple[str, str]:
+    """Return the names of x and y."""
+    x, y = get.members(mdata, [], key=key)["modality"].cat.categories
+    return x, y
+
+
+def title_of(mdata: MuData, bimodule: Any, key: str) -> str:
+    """Name one bimodule and its size, refusing anything but the number of one."""
+    select_one(mdata, bimodule, key=key)
+    (x, y), row = modalities(mdata, key), get.bimodules(mdata, bimodule, key=key).iloc[0]
+    return f"Bimodule {bimodule}: {row['n_x']:,} {x} \N{MULTIPLICATION SIGN} {row['n_y']:,} {y}"
+
+
+def check_name_column(mdata: MuData, name_column: str | None, key: str) -> None:
+    """Refuse a column of names that neither modality has."""
+    tables = [mdata.mod[mod].var for mod in modalities(mdata, key) if mod in mdata.mod]
+    if name_column is not None and not any(name_column in var for var in tables):
+        known = dict.fromkeys(name for var in tables for name in var.columns)
+        raise KeyError(
+            f"name_column={name_column!r} is in neither modality's var. "
+            f"They have {quote(known, 10) or 'no columns'}."
+        )
+
+
+def shown_names(mdata: MuData, mod: str, features: Any, name_column: str | None) -> list[str]:
+    """Return each feature's text in the column of ``var``, or else its name."""
+    known = {}
+    if mod in mdata.mod and name_column in mdata.mod[mod].var:
+        known = mdata.mod[mod].var[name_column].reindex(pd.Index(features).unique()).dropna().to_dict()
+    return [shorten(str(known.get(name, "")) or name) for name in features]
+
+
+def strongest_edges(edges: pd.DataFrame, limit: int) -> pd.DataFrame:
+    """Keep a spanning tree, so that no feature is cut off, and the strongest other edges up to the limit.
+
+    The weakest come first, to be drawn underneath.
+    """
+    edges = edges.iloc[np.argsort(-edges["r"].abs().to_numpy(), kind="stable")]
+    if len(edges) > limit:
+        (x, names), (y, others) = pd.factorize(edges["x"]), pd.factorize(edges["y"])
+        n_nodes, ranks = len(names) + len(others), np.arange(1.0, len(edges) + 1)
+        tree = minimum_spanning_tree(sparse.csr_matrix((ranks, (x, y + len(names))), (n_nodes, n_nodes)))
+        in_tree = np.isin(ranks, tree.data)
+        edges = edges[in_tree | (np.cumsum(~in_tree) <= limit - in_tree.sum())]
+    return edges.iloc[::-1]
+
+
+def eqtl_thresholds(mdata: MuData, key: str) -> pd.Series:
+    """Return the absolute correlation that a pair needs in each scan that ran and found any."""
+    return get.eqtl_summary(mdata, key=key)["r_threshold"].drop("both", errors="ignore").dropna()

@@ -1,0 +1,193 @@
+"""One bimodule's essential edges over the genome."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .. import get
+from .._messages import count
+from .._pipeline.request import check_count
+from ._canvas import (
+    GREY,
+    INK,
+    LOCALITY_COLOURS,
+    PLAIN,
+    RASTER_FROM,
+    SMALL,
+    canvas,
+    describe,
+    key_entry,
+    legend,
+    size_in_points,
+)
+from ._chromosomes import Layout, placed_features
+from ._data import check_name_column, modalities, shown_names, strongest_edges, title_of
+from ._labels import LINE, spread, text_widths
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+_LEADER = 16
+"""Points from a track to its labels."""
+
+
+def genome(
+    mdata: MuData,
+    bimodule: int,
+    *,
+    n_labels: int = 20,
+    name_column: str | None = None,
+    max_edges: int = 3000,
+    key: str = "bsp",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one bimodule's essential edges between two copies of the chromosomes that it involves.
+
+    The features of x are below and those of y above, so cis edges stand nearly upright. A bimodule on one
+    chromosome is shown close up. Features with no position are left out, and counted in the title.
+
+    Parameters
+    ----------
+    mdata
+        A MuData on which :func:`~bimodules.tl.bsp` and :func:`~bimodules.tl.annotate_locality` have run.
+    bimodule
+        Its number.
+    n_labels
+        The most features to name on each side. Those with the most edges go first.
+    name_column
+        A column of ``var`` with the names to show, such as gene symbols. A feature without one keeps its own.
+    max_edges
+        Of more edges than this, the strongest are drawn, and always enough to join all features.
+    key
+        The run's ``key_added``.
+    ax
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    The Axes.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.tl.annotate_locality(mdata)
+    >>> ax = bm.pl.genome(mdata, 0)
+    """
+    check_count("n_labels", n_labels, least=0)
+    check_count("max_edges", max_edges, least=1)
+    title, mods = title_of(mdata, bimodule, key), modalities(mdata, key)
+    check_name_column(mdata, name_column, key)
+    tested, edges = placed_features(mdata, key), get.edges(mdata, bimodule, key=key)
+    if "locality" not in edges:
+        raise KeyError(
+            "The edges are not yet told apart as cis and distal. Run bm.tl.annotate_locality(mdata) first."
+        )
+    hubs = get.hubs(mdata, bimodule, key=key)
+    ranked = [pd.Index(hubs["feature"][hubs["modality"] == mod]) for mod in mods]
+    sides = [own.loc[names[names.isin(own.index)]] for own, names in zip(tested, ranked, strict=True)]
+    members, everything = pd.concat(sides), pd.concat(tested)
+    if members.empty:
+        raise ValueError(f"No feature of bimodule {bimodule} has a position. bm.pl.network needs none.")
+    involved = members["normal_chrom"].unique()
+    layout = Layout(members if len(involved) == 1 else everything[everything["normal_chrom"].isin(involved)])
+    places = [layout.place(own) for own in sides]
+    if n_unplaced := len(hubs) - len(members):
+        title += f" ({count(n_unplaced, 'feature')} with no position)"
+
+    ax = canvas(ax, 8, 5.2)
+    entries = _draw_edges(
+        ax, edges[edges["x"].isin(places[0].index) & edges["y"].isin(places[1].index)], places, max_edges
+    )
+    _draw_tracks(ax, layout, places)
+    ax.set_yticks([0, 1], mods, **PLAIN)
+    describe(ax, layout.title[0].upper() + layout.title[1:], "Modality", title)
+    legend(ax, entries)
+    layout.mark(ax, "x")
+    n_labels = min(n_labels, int(0.95 * size_in_points(ax)[0] / LINE))
+    named = [own.iloc[:n_labels].sort_values(kind="stable") for own in places]
+    texts = [shown_names(mdata, mod, own.index, name_column) for mod, own in zip(mods, named, strict=True)]
+    _draw_labels(ax, named, texts)
+    return ax
+
+
+def _draw_edges(ax: Axes, edges: pd.DataFrame, places: list[pd.Series], max_edges: int) -> list[Artist]:
+    from matplotlib.collections import LineCollection
+
+    shown, entries = strongest_edges(edges, max_edges), []
+    for locality, colour in LOCALITY_COLOURS.items():
+        own, n_all = shown[shown["locality"] == locality], int((edges["locality"] == locality).sum())
+        if not n_all:
+            continue
+        ends = [
+            np.column_stack([places[side][own[name]], np.full(len(own), side)])
+            for side, name in enumerate("xy")
+        ]
+        crowding = np.sqrt(max(len(own), 1))
+        lines = LineCollection(
+            list(np.stack(ends, axis=1)),
+            colors=colour,
+            linewidths=np.clip(8 / crowding, 0.4, 1.4),
+            alpha=np.clip(8 / crowding, 0.12, 0.9),
+            label=locality,
+            rasterized=len(own) > RASTER_FROM,
+        )
+        ax.add_collection(lines)
+        of_all = f"strongest {len(own):,} of " if len(own) < n_all else ""
+        entries.append(key_entry(f"{locality} ({of_all}{count(n_all, 'edge')})", colour))
+    return entries[::-1]
+
+
+def _draw_tracks(ax: Axes, layout: Layout, places: list[pd.Series]) -> None:
+    shades = [("#BBBBBB", "#E2E2E2")[i % 2] for i in range(len(layout.names))]
+    for side, own in enumerate(places):
+        ax.hlines([side] * len(shades), layout.starts, layout.ends, colors=shades, linewidth=8, zorder=3)
+        ax.scatter(
+            own,
+            np.full(len(own), side),
+            s=64,
+            marker="|",
+            color=INK,
+            linewidths=1 if len(own) < 200 else 0.3,
+            zorder=4,
+            clip_on=False,
+        )
+    ax.vlines(layout.starts[1:], 0, 1, colors="#E2E2E2", linewidth=0.5, zorder=0)
+    ax.set_xlim(layout.limits)
+    ax.spines["left"].set_visible(False)
+    ax.tick_params("y", length=0)
+
+
+def _draw_labels(ax: Axes, named: list[pd.Series], texts: list[list[str]]) -> None:
+    """Write names upright beyond each track, spread apart and tied to their places."""
+    (width, height), (left, right) = size_in_points(ax), ax.get_xlim()
+    room = [text_widths(own).max(initial=0) + 6 + _LEADER * bool(own) for own in texts]
+    if height - sum(room) < 30:  # a panel too low for names
+        named, texts, room = [], [], [6, 6]
+    between = max(height - sum(room), 1)
+    ax.set_ylim(-room[0] / between, 1 + room[1] / between)
+    for side, (places, own) in enumerate(zip(named, texts, strict=True)):
+        outwards = (2 * side - 1) / between
+        moved = left + (right - left) * spread(
+            (places.to_numpy() - left) / (right - left), 1.03 * LINE / width
+        )
+        for place, at, text in zip(places, moved, own, strict=True):
+            ax.plot(
+                [place, at, at], side + outwards * np.array([4, _LEADER - 4, _LEADER - 2]), color=GREY, lw=0.5
+            )
+            ax.text(
+                at,
+                side + outwards * _LEADER,
+                text,
+                rotation=90,
+                ha="center",
+                va="bottom" if side else "top",
+                fontsize=SMALL,
+                **PLAIN,
+            ).set_in_layout(False)

@@ -1,0 +1,172 @@
+"""One bimodule as a network."""
+
+from __future__ import annotations
+
+import heapq
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .. import get
+from .._pipeline.request import check_count, seed_of
+from ._canvas import BLUE, GREY, INK, ORANGE, canvas, describe, key_entry, legend
+from ._data import check_name_column, modalities, shown_names, strongest_edges, title_of
+from ._labels import label_points
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+_COLOURS, _MARKERS = (ORANGE, BLUE), "so"
+_EDGES_PER_NODE = 6
+
+
+def network(
+    mdata: MuData,
+    bimodule: int,
+    *,
+    n_labels: int = 8,
+    name_column: str | None = None,
+    max_nodes: int = 400,
+    key: str = "bsp",
+    rng: int | np.random.Generator | None = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the network of one bimodule's essential edges, with its hubs named.
+
+    A node's area grows with its degree. Edges of negative correlation are dashed. The title says so where
+    only a part is drawn.
+
+    Parameters
+    ----------
+    mdata, bimodule, n_labels, name_column, key, ax
+        As for :func:`~bimodules.pl.genome`. No positions are needed.
+    max_nodes
+        Of a larger bimodule, a connected part with this many of the best-connected features is drawn. The
+        strongest edges are drawn, up to six times this number.
+    rng
+        The seed of the layout.
+
+    Returns
+    -------
+    The Axes.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> ax = bm.pl.network(mdata, 0)
+    """
+    check_count("n_labels", n_labels, least=0)
+    check_count("max_nodes", max_nodes, least=2)
+    title, mods, seed = title_of(mdata, bimodule, key), modalities(mdata, key), seed_of(rng)
+    check_name_column(mdata, name_column, key)
+    hubs, edges = get.hubs(mdata, bimodule, key=key), get.edges(mdata, bimodule, key=key)
+    hubs["rank"] = hubs.groupby("modality", observed=True).cumcount()
+    for side, mod in zip("xy", mods, strict=True):
+        own = hubs[hubs["modality"] == mod]
+        edges[side] = own.index[pd.Index(own["feature"]).get_indexer(edges[side])]
+    nodes = hubs.loc[_best_connected(hubs["rank"].to_numpy(), edges, max_nodes)]
+    inside = edges[edges["x"].isin(nodes.index) & edges["y"].isin(nodes.index)]
+    shown = strongest_edges(inside, _EDGES_PER_NODE * max_nodes)
+    places = _lay_out(nodes.index, shown, seed)
+    if len(shown) < len(edges):
+        title += (
+            f"\nshowing {len(nodes):,} of {len(hubs):,} features and {len(shown):,} of {len(edges):,} edges"
+        )
+
+    ax = canvas(ax, *((6.5, 6.5) if len(nodes) > 12 else (5, 4)))
+    entries = [*_draw_nodes(ax, nodes, places, mods), *_draw_edges(ax, shown, places)]
+    ax.set(xlim=(-1.25, 1.25), ylim=(-1.15, 1.15))
+    ax.set_axis_off()
+    describe(ax, "", "", title)
+    legend(ax, entries)
+    named = nodes[nodes["rank"] < n_labels].sort_values("rank", kind="stable")
+    texts = [
+        shown_names(mdata, mod, [name], name_column)[0]
+        for mod, name in zip(named["modality"], named["feature"], strict=True)
+    ]
+    colours = [_COLOURS[mods.index(mod)] for mod in named["modality"]]
+    label_points(ax, places.loc[named.index].to_numpy(), texts, colours, places.to_numpy())
+    return ax
+
+
+def _best_connected(ranks: np.ndarray, edges: pd.DataFrame, limit: int) -> list[int]:
+    """Grow a connected part from node 0, always by the neighbour that ranks best on its own side."""
+    if len(ranks) <= limit:
+        return list(range(len(ranks)))
+    x, y = edges["x"].to_numpy(), edges["y"].to_numpy()
+    waiting, seen = [(0, 0)], {0}
+    chosen: list[int] = []
+    while waiting and len(chosen) < limit:
+        chosen.append(node := heapq.heappop(waiting)[1])
+        for neighbour in {*y[x == node].tolist(), *x[y == node].tolist()} - seen:
+            seen.add(neighbour)
+            heapq.heappush(waiting, (ranks[neighbour], neighbour))
+    return sorted(chosen)
+
+
+def _lay_out(nodes: pd.Index, edges: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """Place the nodes by springs, with the longer extent level, between -1 and 1."""
+    import networkx as nx
+
+    graph = nx.Graph()
+    graph.add_nodes_from(nodes)
+    # Weaker springs between hubs, or a dense core collapses to a point.
+    degree = pd.concat([edges["x"], edges["y"]]).value_counts()
+    weights = 1 / np.minimum(degree[edges["x"]].to_numpy(), degree[edges["y"]].to_numpy())
+    graph.add_weighted_edges_from(zip(edges["x"], edges["y"], weights, strict=True))
+    places = np.array(list(nx.spring_layout(graph, iterations=150, seed=seed % 2**32).values()))
+    places = places @ np.linalg.svd(places - places.mean(axis=0), full_matrices=False)[2].T
+    low, high = places.min(axis=0), places.max(axis=0)
+    extent = np.maximum(high - low, 0.4 * (high - low).max())
+    return pd.DataFrame((2 * places - low - high) / extent * min(1, 0.2 + len(nodes) / 10), index=nodes)
+
+
+def _draw_nodes(ax: Axes, nodes: pd.DataFrame, places: pd.DataFrame, mods: tuple[str, str]) -> list[Artist]:
+    largest = np.clip(1200 / np.sqrt(len(nodes)), 40, 140)
+    areas = largest * (0.12 + 0.88 * nodes["degree"] / nodes["degree"].max())
+    entries = []
+    for mod, colour, marker in zip(mods, _COLOURS, _MARKERS, strict=True):
+        own = (nodes["modality"] == mod).to_numpy()
+        ax.scatter(
+            *places[own].to_numpy().T,
+            s=areas[own],
+            color=colour,
+            marker=marker,
+            edgecolors="white",
+            linewidths=0.4,
+            zorder=3,
+            label=mod,
+        )
+        entries.append(key_entry(mod, colour, marker))
+    return entries
+
+
+def _draw_edges(ax: Axes, edges: pd.DataFrame, places: pd.DataFrame) -> list[Artist]:
+    from matplotlib.collections import LineCollection
+
+    entries, crowding = [], np.sqrt(len(edges))
+    for label, own, colour, style in (
+        ("r > 0", edges[edges["r"] > 0], GREY, "-"),
+        ("r < 0", edges[edges["r"] <= 0], INK, "--"),
+    ):
+        if len(own):
+            segments = np.stack([places.loc[own[side]].to_numpy() for side in "xy"], axis=1)
+            width, alpha = np.clip(8 / crowding, 0.4, 1.2), np.clip(8 / crowding, 0.2, 0.9)
+            ax.add_collection(
+                LineCollection(
+                    list(segments),
+                    colors=colour,
+                    linestyles=style,
+                    linewidths=width,
+                    alpha=alpha,
+                    label=label,
+                )
+            )
+            entries.append(key_entry(label, colour))
+            entries[-1].set(linestyle=style)
+    return entries
