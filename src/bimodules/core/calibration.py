@@ -24,7 +24,7 @@ def shuffled_copies(
 
 def pair_p_values(r: Floats, df: int) -> Floats:
     """Return the p-value of each correlation."""
-    return special.betaincc(0.5, (df - 1) / 2, np.minimum(r**2, 1))
+    return special.betainc((df - 1) / 2, 0.5, np.maximum(1 - r**2, 0))
 
 
 class SetTest:

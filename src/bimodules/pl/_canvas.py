@@ -72,7 +72,7 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, *, columns: int = 
         ncols=columns,
         frameon=False,
         fontsize=SMALL,
-        borderaxespad=0.1,
+        borderaxespad=0.25,
         columnspacing=1.2,
         handlelength=1.6,
         handletextpad=0.5,
@@ -80,7 +80,7 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, *, columns: int = 
     for text, handle in zip(drawn.get_texts(), handles, strict=True):
         text.set(text=handle.get_label(), **PLAIN)
     n_rows = -(-len(handles) // columns)
-    ax.set_title(ax.get_title(), fontsize=LARGE, pad=8 + 1.55 * SMALL * n_rows, **PLAIN)
+    ax.set_title(ax.get_title(), fontsize=LARGE, pad=10 + 1.55 * SMALL * n_rows, **PLAIN)
 
 
 def key_entry(label: str, colour: str, marker: str = "", size: float = 5) -> Artist:

@@ -49,16 +49,14 @@ def shown_names(mdata: MuData, mod: str, features: Any, name_column: str | None)
 def strongest_edges(edges: pd.DataFrame, limit: int) -> pd.DataFrame:
     """Keep a spanning tree, so that no feature is cut off, and the strongest other edges up to the limit.
 
-    The weakest come first, to be drawn underneath.
+    The weakest come first, to be drawn underneath. The column ``in_tree`` is added.
     """
     edges = edges.iloc[np.argsort(-edges["r"].abs().to_numpy(), kind="stable")]
-    if len(edges) > limit:
-        (x, names), (y, others) = pd.factorize(edges["x"]), pd.factorize(edges["y"])
-        n_nodes, ranks = len(names) + len(others), np.arange(1.0, len(edges) + 1)
-        tree = minimum_spanning_tree(sparse.csr_matrix((ranks, (x, y + len(names))), (n_nodes, n_nodes)))
-        in_tree = np.isin(ranks, tree.data)
-        edges = edges[in_tree | (np.cumsum(~in_tree) <= limit - in_tree.sum())]
-    return edges.iloc[::-1]
+    (x, names), (y, others) = pd.factorize(edges["x"]), pd.factorize(edges["y"])
+    n_nodes, ranks = len(names) + len(others), np.arange(1.0, len(edges) + 1)
+    tree = minimum_spanning_tree(sparse.csr_matrix((ranks, (x, y + len(names))), (n_nodes, n_nodes)))
+    in_tree = np.isin(ranks, tree.data)
+    return edges.assign(in_tree=in_tree)[in_tree | (np.cumsum(~in_tree) <= limit - in_tree.sum())].iloc[::-1]
 
 
 def eqtl_thresholds(mdata: MuData, key: str) -> pd.Series:

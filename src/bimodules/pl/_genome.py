@@ -26,7 +26,7 @@ from ._canvas import (
 )
 from ._chromosomes import Layout, placed_features
 from ._data import check_name_column, modalities, shown_names, strongest_edges, title_of
-from ._labels import LINE, spread, text_widths
+from ._labels import LINE, fitting, spread, text_widths
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -58,7 +58,8 @@ def genome(
     bimodule
         Its number.
     n_labels
-        The most features to name on each side. Those with the most edges go first.
+        The most features to name on each side. Those with the most edges go first, of each locus and then of
+        all.
     name_column
         A column of ``var`` with the names to show, such as gene symbols. A feature without one keeps its own.
     max_edges
@@ -111,7 +112,7 @@ def genome(
     legend(ax, entries)
     layout.mark(ax, "x")
     n_labels = min(n_labels, int(0.95 * size_in_points(ax)[0] / LINE))
-    named = [own.iloc[:n_labels].sort_values(kind="stable") for own in places]
+    named = [_to_name(own, layout, n_labels) for own in places]
     texts = [shown_names(mdata, mod, own.index, name_column) for mod, own in zip(mods, named, strict=True)]
     _draw_labels(ax, named, texts)
     return ax
@@ -145,7 +146,7 @@ def _draw_edges(ax: Axes, edges: pd.DataFrame, places: list[pd.Series], max_edge
 
 
 def _draw_tracks(ax: Axes, layout: Layout, places: list[pd.Series]) -> None:
-    shades = [("#BBBBBB", "#E2E2E2")[i % 2] for i in range(len(layout.names))]
+    shades = [("#BBBBBB", "#DADADA")[i % 2] for i in range(len(layout.names))]
     for side, own in enumerate(places):
         ax.hlines([side] * len(shades), layout.starts, layout.ends, colors=shades, linewidth=8, zorder=3)
         ax.scatter(
@@ -158,10 +159,20 @@ def _draw_tracks(ax: Axes, layout: Layout, places: list[pd.Series]) -> None:
             zorder=4,
             clip_on=False,
         )
-    ax.vlines(layout.starts[1:], 0, 1, colors="#E2E2E2", linewidth=0.5, zorder=0)
+    # Bands lead the eye past the names, down to the axis.
+    for start, end in zip(layout.starts[1::2], layout.ends[1::2], strict=True):
+        ax.axvspan(start, end, color="#F5F5F5", linewidth=0, zorder=0)
     ax.set_xlim(layout.limits)
     ax.spines["left"].set_visible(False)
     ax.tick_params("y", length=0)
+
+
+def _to_name(places: pd.Series, layout: Layout, n_labels: int) -> pd.Series:
+    """Choose from features in order of rank. Half go to distinct loci, or one linkage block would take all."""
+    ranks = np.arange(len(places))
+    leads = fitting(places.to_numpy(), np.ptp(layout.limits) / 40, -ranks)[: n_labels // 2]
+    chosen = np.concatenate([leads, np.setdiff1d(ranks, leads)])[:n_labels]
+    return places.iloc[chosen].sort_values(kind="stable")
 
 
 def _draw_labels(ax: Axes, named: list[pd.Series], texts: list[list[str]]) -> None:

@@ -56,7 +56,7 @@ def heatmap(
     room_x, room_y = text_widths([longest_x, longest_y]) / 72
 
     ax = canvas(
-        ax, np.clip(0.2 * len(x), 1.6, 5.5) + room_y + 1.5, np.clip(0.2 * len(y), 1.3, 5.5) + room_x + 1
+        ax, np.clip(0.2 * len(x), 2.2, 5.5) + room_y + 1.5, np.clip(0.2 * len(y), 1.3, 5.5) + room_x + 1
     )
     limit = float(r.abs().max(axis=None))
     image = ax.imshow(
@@ -65,8 +65,7 @@ def heatmap(
         vmin=-limit,
         vmax=limit,
         aspect="auto",
-        interpolation="nearest" if max(r.shape) < 400 else "antialiased",
-        interpolation_stage="rgba",
+        interpolation="none",
     )
     _draw_colour_bar(ax, image, threshold)
     ax.spines[["top", "right"]].set_visible(True)
@@ -90,9 +89,7 @@ def heatmap(
         )
     else:
         image.set_alpha(np.where(essential, 1, _FADED))
-        legend(
-            ax, [key_entry(f"essential edges (|r| ≥ {threshold:.2f}) in full colour, others faded", "none")]
-        )
+        legend(ax, [key_entry(f"faded: not essential, |r| < {threshold:.2f}", "none")])
     for along, (axis, names) in enumerate(((ax.xaxis, x), (ax.yaxis, y))):
         shown = fitting(np.arange(len(names)) * cells[along], LINE, essential.sum(axis=along))
         axis.set_ticks(shown, [names[i] for i in shown], rotation=90 * (1 - along), **PLAIN)
@@ -117,9 +114,7 @@ def _clustered(rows: np.ndarray) -> np.ndarray:
 def _draw_colour_bar(ax: Axes, image: Any, threshold: float) -> None:
     from matplotlib.cm import ScalarMappable
 
-    bar = ax.figure.colorbar(
-        ScalarMappable(image.norm, image.cmap), ax=ax, fraction=0.08, pad=0.03, aspect=25
-    )
+    bar = ax.figure.colorbar(ScalarMappable(image.norm, image.cmap), ax=ax, fraction=0.1, pad=0.03, aspect=25)
     bar.set_label("Correlation r", fontsize=NORMAL)
     bar.ax.tick_params(labelsize=SMALL)
     bar.ax.hlines([-threshold, threshold], 0, 1, colors="black", linewidth=1)

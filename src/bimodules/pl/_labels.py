@@ -63,10 +63,10 @@ def label_points(
     angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
     directions, radii = (
         np.tile(np.column_stack([np.cos(angles), np.sin(angles)]), (5, 1)),
-        np.repeat([7, 16, 28, 44, 64], 16),
+        np.repeat([7, 16, 28, 44, 70], 16),
     )
     # Rows of centre and half size. The labelled points themselves must stay in sight.
-    taken = np.column_stack([places, np.full(places.shape, 3.0)])
+    taken = np.column_stack([places, np.full(places.shape, 4.5)])
     for point, place, text, colour, width in zip(
         points, places, texts, colours, text_widths(texts), strict=True
     ):

@@ -11,7 +11,7 @@ from mudata import MuData
 
 from .. import get
 from .._pipeline.request import check_count, seed_of
-from ._canvas import BLUE, GREY, INK, ORANGE, canvas, describe, key_entry, legend
+from ._canvas import BLUE, GREY, INK, ORANGE, RASTER_FROM, canvas, describe, key_entry, legend
 from ._data import check_name_column, modalities, shown_names, strongest_edges, title_of
 from ._labels import label_points
 
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _COLOURS, _MARKERS = (ORANGE, BLUE), "so"
-_EDGES_PER_NODE = 6
+_EDGES_PER_NODE = 20
+_NODE_GAP = 0.05
 
 
 def network(
@@ -45,7 +46,7 @@ def network(
         As for :func:`~bimodules.pl.genome`. No positions are needed.
     max_nodes
         Of a larger bimodule, a connected part with this many of the best-connected features is drawn. The
-        strongest edges are drawn, up to six times this number.
+        strongest edges are drawn, up to 20 times this number.
     rng
         The seed of the layout.
 
@@ -72,7 +73,7 @@ def network(
     nodes = hubs.loc[_best_connected(hubs["rank"].to_numpy(), edges, max_nodes)]
     inside = edges[edges["x"].isin(nodes.index) & edges["y"].isin(nodes.index)]
     shown = strongest_edges(inside, _EDGES_PER_NODE * max_nodes)
-    places = _lay_out(nodes.index, shown, seed)
+    places = _lay_out(nodes.index, inside, seed)
     if len(shown) < len(edges):
         title += (
             f"\nshowing {len(nodes):,} of {len(hubs):,} features and {len(shown):,} of {len(edges):,} edges"
@@ -123,12 +124,29 @@ def _lay_out(nodes: pd.Index, edges: pd.DataFrame, seed: int) -> pd.DataFrame:
     places = places @ np.linalg.svd(places - places.mean(axis=0), full_matrices=False)[2].T
     low, high = places.min(axis=0), places.max(axis=0)
     extent = np.maximum(high - low, 0.4 * (high - low).max())
-    return pd.DataFrame((2 * places - low - high) / extent * min(1, 0.2 + len(nodes) / 10), index=nodes)
+    places = (2 * places - low - high) / extent * min(1, 0.2 + len(nodes) / 10)
+    return pd.DataFrame(_pushed_apart(places, min(_NODE_GAP, 1 / np.sqrt(len(nodes)))), index=nodes)
+
+
+def _pushed_apart(places: np.ndarray, gap: float) -> np.ndarray:
+    """Part nodes that lie on each other, as variants in tight linkage do."""
+    from scipy.spatial import KDTree
+
+    for _ in range(200):
+        first, second = KDTree(places).query_pairs(0.98 * gap, output_type="ndarray").T
+        if not len(first):
+            break
+        apart = places[first] - places[second] + 1e-9
+        push = 0.4 * apart * (gap / np.linalg.norm(apart, axis=1, keepdims=True) - 1)
+        np.add.at(places, first, push)
+        np.add.at(places, second, -push)
+        places = places.clip(-1.1, 1.1)
+    return places
 
 
 def _draw_nodes(ax: Axes, nodes: pd.DataFrame, places: pd.DataFrame, mods: tuple[str, str]) -> list[Artist]:
-    largest = np.clip(1200 / np.sqrt(len(nodes)), 40, 140)
-    areas = largest * (0.12 + 0.88 * nodes["degree"] / nodes["degree"].max())
+    largest = np.clip(900 / np.sqrt(len(nodes)), 30, 110)
+    areas = largest * (0.22 + 0.78 * nodes["degree"] / nodes["degree"].max())
     entries = []
     for mod, colour, marker in zip(mods, _COLOURS, _MARKERS, strict=True):
         own = (nodes["modality"] == mod).to_numpy()
@@ -156,7 +174,9 @@ def _draw_edges(ax: Axes, edges: pd.DataFrame, places: pd.DataFrame) -> list[Art
     ):
         if len(own):
             segments = np.stack([places.loc[own[side]].to_numpy() for side in "xy"], axis=1)
-            width, alpha = np.clip(8 / crowding, 0.4, 1.2), np.clip(8 / crowding, 0.2, 0.9)
+            # The spanning tree stays in sight, since one edge may be all that joins two parts.
+            alpha = np.maximum(min(8 / crowding, 0.9), 0.45 * own["in_tree"].to_numpy())
+            width = np.clip(8 / crowding, 0.5, 1.2)
             ax.add_collection(
                 LineCollection(
                     list(segments),
@@ -164,6 +184,7 @@ def _draw_edges(ax: Axes, edges: pd.DataFrame, places: pd.DataFrame) -> list[Art
                     linestyles=style,
                     linewidths=width,
                     alpha=alpha,
+                    rasterized=len(own) > RASTER_FROM,
                     label=label,
                 )
             )
