@@ -67,7 +67,8 @@ def alpha_tuning(mdata: MuData, *, key: str = "bsp", ax: Axes | None = None) -> 
     if table["alpha"].max() > 25 * table["alpha"].min():
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")
-    ax.locator_params("x", **({} if ax.get_xscale() == "log" else {"nbins": 5}))
+    else:
+        ax.locator_params("x", nbins=5)
     ax.set_ylim(0, 1.1 * max(limit, table["edge_error_max"].max()))
     describe(ax, "alpha", "Estimated edge error")
     legend(ax, columns=2)
@@ -174,15 +175,18 @@ def recovery(mdata: MuData, *, key: str = "bsp", ax: Axes | None = None) -> Axes
     else:
         along, label = np.sqrt(table["n_x"] * table["n_y"]), "Geometric mean size (features)"
         count_scale(ax, "x", along.max())
-    for column, name, style in (
-        ("jaccard", "Jaccard", {"s": 16, "color": BLUE, "linewidths": 0}),
-        (
-            "recall",
-            "recall",
-            {"s": 48, "marker": "s", "facecolors": "none", "edgecolors": VERMILION, "linewidths": 0.8},
-        ),
-    ):
-        ax.scatter(along, table[column], label=f"{name} (mean {table[column].mean():.2f})", **style)
+    jaccard, recall = table["jaccard"], table["recall"]
+    ax.scatter(along, jaccard, 16, color=BLUE, linewidths=0, label=f"Jaccard (mean {jaccard.mean():.2f})")
+    ax.scatter(
+        along,
+        recall,
+        48,
+        marker="s",
+        facecolors="none",
+        edgecolors=VERMILION,
+        linewidths=0.8,
+        label=f"recall (mean {recall.mean():.2f})",
+    )
     ax.set_ylim(-0.04, 1.04)
     describe(ax, label, "Agreement with the best match", "Recovery of planted bimodules")
     legend(ax)

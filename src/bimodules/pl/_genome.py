@@ -168,7 +168,7 @@ def _draw_tracks(ax: Axes, layout: Layout, places: list[pd.Series]) -> None:
 
 
 def _to_name(places: pd.Series, layout: Layout, n_labels: int) -> pd.Series:
-    """Choose from features in order of rank. Half go to distinct loci, or one linkage block would take all."""
+    """Choose from features in order of rank. Half go to distinct loci, lest one block take all."""
     ranks = np.arange(len(places))
     leads = fitting(places.to_numpy(), np.ptp(layout.limits) / 40, -ranks)[: n_labels // 2]
     chosen = np.concatenate([leads, np.setdiff1d(ranks, leads)])[:n_labels]

@@ -151,7 +151,8 @@ def _draw_nodes(ax: Axes, nodes: pd.DataFrame, places: pd.DataFrame, mods: tuple
     for mod, colour, marker in zip(mods, _COLOURS, _MARKERS, strict=True):
         own = (nodes["modality"] == mod).to_numpy()
         ax.scatter(
-            *places[own].to_numpy().T,
+            places[0][own],
+            places[1][own],
             s=areas[own],
             color=colour,
             marker=marker,

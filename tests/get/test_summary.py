@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+import bimodules as bm
+from helpers import two_modalities
+from stored_runs import saved_copies
+
+
+def test_it_tells_of_each_tool_that_ran_also_once_saved(tmp_path):
+    mdata = bm.datasets.simulate_eqtl(n_snps=800, n_genes=120)
+    bm.tl.bsp(mdata, covariates="covariates", transform={"rna": "rank"}, background_cor=0.01)
+    before = bm.get.summary(mdata)
+    assert repr(before) == str(before)
+    assert "800 snps x 120 rna features in 300 samples, 4 covariates" in before
+    assert "alpha=0.03, background_cor=0.01, transform={'rna': 'rank'}, flavor='standard'" in before
+    assert f"{len(bm.get.bimodules(mdata))} bimodules" in before
+    assert f"{len(bm.get.edges(mdata)):,} essential edges" in before
+    assert "cis" not in before
+
+    bm.tl.annotate_locality(mdata, 50_000)
+    bm.tl.permutation_null(mdata, 2)
+    bm.tl.pairwise_eqtl(mdata)
+    edges, after = bm.get.edges(mdata), bm.get.summary(mdata)
+    assert (
+        f"{(edges['locality'] == 'cis').sum():,} cis and {(edges['locality'] == 'distal').sum():,} distal"
+        in after
+    )
+    assert (
+        f"{(bm.get.bimodules(mdata)['q_value'] <= 0.1).sum()} at 0.1 or less, from 2 shuffled runs" in after
+    )
+    assert f"miss {edges['missed_by_eqtl'].sum():,} essential" in after
+    assert [bm.get.summary(copy) for copy in saved_copies(mdata, tmp_path)] == [after, after]
+
+
+def test_nothing_found():
+    mdata = two_modalities(*np.random.default_rng(0).standard_normal((2, 30, 5)))
+    bm.tl.bsp(mdata)
+    assert "Found:     no bimodule" in bm.get.summary(mdata)
+
+
+def test_it_repeats_the_warnings():
+    rng = np.random.default_rng(0)
+    shared = rng.standard_cauchy((80, 1))
+    mdata = two_modalities(*(shared + rng.standard_normal((2, 80, 70))))
+    with pytest.warns(UserWarning, match="Heavy tails|Giant"):
+        bm.tl.bsp(mdata)
+    assert "Warning:   heavy tails" in bm.get.summary(mdata)
+    assert "Warning:   a giant bimodule" in bm.get.summary(mdata)

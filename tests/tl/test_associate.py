@@ -1,0 +1,151 @@
+import numpy as np
+import pandas as pd
+import pytest
+from anndata import AnnData
+from mudata import MuData
+from scipy import stats
+
+import bimodules as bm
+import real_data
+from helpers import planted, two_modalities
+
+
+@pytest.fixture
+def mdata():
+    mdata, rng = planted(n=80), np.random.default_rng(5)
+    mdata.obs["age"], mdata.obs["weight"] = rng.standard_normal((2, 80))
+    mdata.obs["site"] = rng.choice(["a", "b", "c"], 80)
+    bm.tl.bsp(mdata, covariates=["age", "site"])
+    bm.tl.score(mdata)
+    mdata.obs["trait"] = -mdata.obsm["bsp_scores"]["bsp_0_y"] + mdata.obs["age"] + rng.standard_normal(80)
+    mdata.obs["grade"] = pd.qcut(mdata.obs["trait"], 3, labels=["low", "mid", "high"])
+    mdata.obs["sick"] = mdata.obs["trait"] > 0
+    return mdata
+
+
+def nested_f_test(y, smaller, larger):
+    """By least squares on pandas' dummies."""
+    fits = []
+    for table in (smaller, larger):
+        design = np.column_stack([np.ones(len(y)), pd.get_dummies(table).to_numpy(dtype=float)])
+        beta, _, rank, _ = np.linalg.lstsq(design, y)
+        fits.append((((y - design @ beta) ** 2).sum(), rank))
+    (before, rank), (after, full_rank) = fits
+    df = full_rank - rank, len(y) - full_rank
+    return stats.f.sf((before - after) / df[0] / (after / df[1]), *df), 1 - after / before
+
+
+@pytest.mark.parametrize("outcome", ["trait", "grade", "sick"])
+@pytest.mark.parametrize("mod", [None, "x"])
+def test_it_is_the_f_test_of_nested_linear_models(mdata, outcome, mod):
+    mdata.obs[outcome] = mdata.obs[outcome].iloc[7:]
+    mdata.obs["chosen"] = np.arange(80) < 75
+    table = bm.tl.associate(mdata, outcome, covariates="weight", mod=mod, mask_obs="chosen")
+    obs, scores = mdata.obs.iloc[7:75], mdata.obsm["bsp_scores"].iloc[7:75].astype(float)
+    assert sorted(table.index) == list(bm.get.bimodules(mdata).index)
+    assert table["p_value"].is_monotonic_increasing
+    assert set(table["n_samples"]) == {68}
+    for number, row in table.iterrows():
+        activity = scores[[f"bsp_{number}_{own}" for own in mod or "xy"]].mean(axis=1).to_numpy()
+        expected = nested_f_test(
+            activity, obs[["age", "site", "weight"]], obs[["age", "site", "weight", outcome]]
+        )
+        np.testing.assert_allclose(row[["p_value", "r_squared"]].astype(float), expected, rtol=1e-3)
+    ranked = table["p_value"] * len(table) / np.arange(1, len(table) + 1)
+    np.testing.assert_allclose(table["q_value"], ranked[::-1].cummin()[::-1])
+
+
+def test_directions(mdata):
+    trait, sick, grade = (bm.tl.associate(mdata, name).loc[0] for name in ("trait", "sick", "grade"))
+    assert trait["r"] < -0.4
+    assert pd.isna(trait["highest"])
+    assert (sick["r"] < 0, sick["highest"]) == (True, "False")
+    assert (np.isnan(grade["r"]), grade["highest"]) == (True, "low")
+
+
+def test_an_outcome_is_matched_by_name(mdata):
+    mdata["y"].obs["own"] = mdata.obs["trait"]
+    expected = bm.tl.associate(mdata, "trait")
+    for outcome in ("y:own", mdata.obs["trait"][::-1], mdata.obs["trait"].astype("Float64")):
+        pd.testing.assert_frame_equal(bm.tl.associate(mdata, outcome), expected)
+
+
+def test_categories_that_the_covariates_partly_explain(mdata, caplog):
+    mdata.obs["ward"] = mdata.obs["site"] + np.where(mdata.obs["sick"], "1", "2")
+    table = bm.tl.associate(mdata, "ward", mod="y")
+    assert "explain 2 of the 5 contrasts" in caplog.text
+    assert table["highest"].isna().all()
+    activity = mdata.obsm["bsp_scores"]["bsp_0_y"].to_numpy(dtype=float)
+    expected, _ = nested_f_test(activity, mdata.obs[["age", "site"]], mdata.obs[["age", "ward"]])
+    assert table.at[0, "p_value"] == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "options", "error", "message"),
+    [
+        ("site", {}, ValueError, "among the run's covariates.*Run bm.tl.bsp without it"),
+        (lambda obs: 2 * obs["age"] + 1, {}, ValueError, "among the run's covariates"),
+        ("trait", {"covariates": ["trait"]}, ValueError, "Leave it out"),
+        ("nothing", {}, KeyError, "no obs column"),
+        ("bsp_scores", {}, TypeError, "obsm key"),
+        (lambda obs: obs["trait"].to_numpy(), {}, TypeError, "Series indexed by sample"),
+        (lambda obs: obs["trait"].reset_index(drop=True), {}, ValueError, "none of the samples"),
+        (lambda obs: obs["trait"] * 0, {}, ValueError, "nothing to test"),
+        (lambda obs: obs["trait"] * np.inf, {}, ValueError, "infinite"),
+        (lambda obs: obs["trait"].astype(str), {}, ValueError, "pd.to_numeric"),
+        (lambda obs: pd.to_datetime(obs["trait"], unit="D"), {}, TypeError, "dates"),
+        (lambda obs: obs["trait"].iloc[:3], {}, ValueError, "no degree of freedom"),
+        ("trait", {"mod": "z"}, ValueError, "mod must be"),
+        ("trait", {"key": "other"}, KeyError, "Run bm.tl.bsp"),
+    ],
+)
+def test_bad_input(mdata, outcome, options, error, message):
+    with pytest.raises(error, match=message):
+        bm.tl.associate(mdata, outcome(mdata.obs) if callable(outcome) else outcome, **options)
+
+
+def test_a_run_that_found_nothing():
+    rng = np.random.default_rng(0)
+    mdata = two_modalities(rng.standard_normal((30, 5)), rng.standard_normal((30, 5)))
+    mdata.obs["group"] = ["a", "b"] * 15
+    bm.tl.bsp(mdata)
+    assert bm.tl.associate(mdata, "group").shape == (0, 7)
+
+
+def _table(path):
+    return pd.read_csv(path, sep="\t", index_col=0).rename(index=str).rename_axis(None)
+
+
+def _nutrimouse(shared):
+    mdata = real_data.nutrimouse(shared)
+    bm.tl.bsp(mdata)
+    return mdata, _table(shared / "data/nutrimouse/obs.tsv.gz")
+
+
+def _tcga(shared):
+    folder = shared / "data/tcga"
+    mdata = MuData({mod: AnnData(_table(folder / f"train_{mod}.tsv.gz")) for mod in ("mirna", "mrna")})
+    bm.tl.bsp(mdata, background_cor=0.11)
+    return mdata, _table(folder / "train_obs.tsv.gz")
+
+
+@pytest.mark.parametrize(
+    ("load", "outcome"), [(_nutrimouse, "genotype"), (_nutrimouse, "diet"), (_tcga, "subtype")]
+)
+def test_real_outcomes_are_found_and_shuffled_ones_are_not(shared, load, outcome):
+    mdata, obs = load(shared)
+    real = bm.tl.associate(mdata, obs[outcome])
+    rng = np.random.default_rng(0)
+    shuffled = pd.DataFrame(
+        [
+            bm.tl.associate(mdata, obs[outcome].set_axis(rng.permutation(obs.index)))["p_value"]
+            for _ in range(100)
+        ]
+    )
+    uniformity = shuffled.apply(lambda p: stats.kstest(p, "uniform").pvalue)
+    print(
+        real,
+        f"\nshuffled: {(shuffled < 0.05).mean(axis=None):.3f} under 0.05, KS p {uniformity.round(2).tolist()}",
+    )
+    assert real["q_value"].min() < 0.01
+    assert uniformity.min() > 0.01 / len(uniformity)
