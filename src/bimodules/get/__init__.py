@@ -5,6 +5,7 @@ from ._checks import alpha_tuning, background_scan, null_bimodules, recovery
 from ._enrichment import enrichment_summary, gene_set_enrichment, go_enrichment
 from ._eqtls import eqtl_summary, eqtls
 from ._graph import graph
+from ._hubs import hubs
 from ._positions import positions, spans
 from ._tables import bimodules, edges, members
 
@@ -20,6 +21,7 @@ __all__ = [
     "gene_set_enrichment",
     "go_enrichment",
     "graph",
+    "hubs",
     "members",
     "null_bimodules",
     "positions",
