@@ -6,6 +6,7 @@ from ._enrichment import enrichment_summary, gene_set_enrichment, go_enrichment
 from ._eqtls import eqtl_summary, eqtls
 from ._graph import graph
 from ._hubs import hubs
+from ._one import correlations, subset
 from ._positions import positions, spans
 from ._tables import bimodules, edges, members
 
@@ -14,6 +15,7 @@ __all__ = [
     "alpha_tuning",
     "background_scan",
     "bimodules",
+    "correlations",
     "edges",
     "enrichment_summary",
     "eqtl_summary",
@@ -27,4 +29,5 @@ __all__ = [
     "positions",
     "recovery",
     "spans",
+    "subset",
 ]
