@@ -6,6 +6,7 @@ from ._enrichment import enrichment_summary, gene_set_enrichment, go_enrichment
 from ._eqtls import eqtl_summary, eqtls
 from ._graph import graph
 from ._hubs import hubs
+from ._null_p_values import null_p_values
 from ._one import correlations, subset
 from ._positions import positions, spans
 from ._tables import bimodules, edges, members
@@ -26,6 +27,7 @@ __all__ = [
     "hubs",
     "members",
     "null_bimodules",
+    "null_p_values",
     "positions",
     "recovery",
     "spans",
