@@ -9,6 +9,7 @@ from ._hubs import hubs
 from ._null_p_values import null_p_values
 from ._one import correlations, subset
 from ._positions import positions, spans
+from ._summary import summary
 from ._tables import bimodules, edges, members
 
 __all__ = [
@@ -32,4 +33,5 @@ __all__ = [
     "recovery",
     "spans",
     "subset",
+    "summary",
 ]
