@@ -7,6 +7,7 @@ from ._locality import annotate_locality, chromosome_spans
 from ._permutation_null import permutation_null
 from ._recovery import recovery
 from ._scan_background import scan_background
+from ._score import score
 from ._tune_alpha import tune_alpha
 
 __all__ = [
@@ -19,5 +20,6 @@ __all__ = [
     "permutation_null",
     "recovery",
     "scan_background",
+    "score",
     "tune_alpha",
 ]
