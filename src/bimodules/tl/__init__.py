@@ -1,5 +1,6 @@
 """Tools: the search, and analyses of its result."""
 
+from ._associate import associate
 from ._bsp import bsp
 from ._enrichment import gene_set_enrichment, go_enrichment
 from ._eqtl import pairwise_eqtl
@@ -12,6 +13,7 @@ from ._tune_alpha import tune_alpha
 
 __all__ = [
     "annotate_locality",
+    "associate",
     "bsp",
     "chromosome_spans",
     "gene_set_enrichment",
