@@ -57,6 +57,7 @@ def test_every_reader_takes_every_form_either_way_round(file, form, turned, read
         "sample,x\na,1\nb,2\n",
         ",rs1\na,1\nb,2\n",
         "SampleID,a,b\nPC1,1,2\n",
+        '"","sample","x"\n"1","a",1\n"2","b",2\n',
         "FID IID x\n0 a 1\n0 b 2\n",
     ],
 )
@@ -112,6 +113,7 @@ def test_columns_that_describe_features_are_not_samples(file):
         (CLEAN + "Source: our lab\t\t\t\n", "line 4: 'Source: our lab' has no values"),
         (CLEAN.replace("10E1", "02003"), "repeated sample ids: '02003'"),
         ("g1\t0.5\t1\t2\ng2\t1.25\t3\t0\n", "line 1: expected a header"),
+        ("age,sample\n30.5,1\n41,2\n", "Move the column 'sample' there"),
         ("gene\ta\tb\n", "no rows below it"),
         ("gene|a|b\ng1|1|2\n", "no tab, comma, semicolon or space"),
     ],
@@ -119,6 +121,11 @@ def test_columns_that_describe_features_are_not_samples(file):
 def test_faults_are_named(file, text, message):
     with pytest.raises(ValueError, match=rf"x\.txt.*{message}"):
         bm.io.read_phenotypes(file(text))
+
+
+def test_a_row_of_totals_is_pointed_out(file):
+    with pytest.warns(UserWarning, match="last row .* is named 'Total'"):
+        bm.io.read_phenotypes(file(CLEAN + "Total\t1.75\t1\t2\n"))
 
 
 def test_too_large_for_memory(file, monkeypatch):

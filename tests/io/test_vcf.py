@@ -192,11 +192,12 @@ def test_saved_in_another_way(tmp_path, content):
         (vcf_text("1 5 r A C DS 0,5 1 2"), "line 5: DS must hold one value for each ALT"),
         (vcf_text("1 5 r A C GP 0 1 2"), "neither GT nor DS, only 'GP'"),
         (vcf_text(*THREE, samples="aba"), "repeated sample ids: 'a'"),
+        (vcf_text(*THREE, samples="abé").encode("cp1252"), "line 4: the id .* is not UTF-8"),
         (vcf_text(), "no variants"),
         (gzip.compress(WHOLE.encode())[:-10], "cut short or damaged after line"),
         (WHOLE.replace("\t", " "), "line 4: expected a VCF's header"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_faults_name_file_and_line(tmp_path, content, message, capfd):
     with pytest.raises(ValueError, match=rf"x\.vcf.*{message}"):

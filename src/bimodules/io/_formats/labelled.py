@@ -34,6 +34,21 @@ _ANNOTATION = re.compile(
     r"|gene[ _.]?(name|symbol)"
 )
 _PEDIGREE = ["PAT", "MAT", "SEX", "PHENOTYPE"]
+_ID_COLUMN = re.compile(r"(?i)(sample|gene|snp)[ _.]?(id)?|i?id")
+_SUMMARY = re.compile(r"(?i)(grand )?total|sum|mean|average")
+
+
+def _is_label(name: str) -> bool:
+    return any(pattern.fullmatch(name) for pattern in (_ID_COLUMN, _SAMPLE_CORNER, _FEATURE_CORNER))
+
+
+def _leading_columns(header: list[str], first_row: list[str]) -> tuple[int, int]:
+    """Return the column that names the rows, and the first that holds values."""
+    if header[:2] == ["FID", "IID"]:
+        return 1, 6 if header[2:6] == _PEDIGREE else 2
+    # R and pandas write row numbers before a column of names, unless told not to.
+    numbered = len(header) > 2 and header[0] == "" and first_row[0].isdecimal()
+    return (1, 2) if numbered and _ID_COLUMN.fullmatch(header[1]) else (0, 1)
 
 
 class LabelledTable:
@@ -43,10 +58,8 @@ class LabelledTable:
         self.table = Table(path)
         self.path, header = self.table.path, self.table.header
         self.parser = NumberParser(self.path, self.table.separator, decimal)
-        self.name_column, self.first_value = 0, 1
-        if header[:2] == ["FID", "IID"]:
-            self.name_column, self.first_value = 1, 6 if header[2:6] == _PEDIGREE else 2
         first_row = next(self.table.rows(), None)
+        self.name_column, self.first_value = _leading_columns(header, first_row[1] if first_row else [""])
         if len(header) <= self.first_value or first_row is None:
             raise ValueError(
                 f"{self.path} holds no table of values: its first line, {quote(header)}, has "
@@ -57,6 +70,10 @@ class LabelledTable:
                 f"{self.path}, line {self.table.header_line:,}: expected a header with names, but found the "
                 f"numbers {quote(header[1:])}. Add a header, with the same separator as the rows."
             )
+
+        if not _is_label(header[self.name_column]) and is_number(first_row[1][self.name_column]):
+            for name in filter(_ID_COLUMN.fullmatch, self.column_names):
+                raise ValueError(f"{self.path} must have its names first. Move the column {name!r} there.")
 
     def skip_annotation(self) -> None:
         """Take leading columns such as ``chr`` and ``Description`` for notes, not for samples."""
@@ -134,6 +151,7 @@ class LabelledTable:
     def named_rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield the rows, and refuse one whose name is empty or is that of an earlier one."""
         lines: dict[str, int] = {}
+        name = ""
         for line, cells in self.table.rows():
             name = cells[self.name_column]
             if not name:
@@ -144,6 +162,8 @@ class LabelledTable:
                     "Give each row its own name, in the first column."
                 )
             yield line, cells
+        if _SUMMARY.fullmatch(name):
+            warn(f"The last row of {self.path.name} is named {name!r}. If it sums up the others, remove it.")
 
     def check_column_names(self) -> None:
         """Refuse a header in which a name is empty or repeated."""

@@ -32,6 +32,8 @@ def read_samples(path: Path) -> list[str]:
             f"{path}, line {number:,}: expected a VCF's header, '#CHROM', 'POS', 'ID' and so on with tabs "
             f"between them, but found {line[:40]!r}."
         )
+    if garbled := [name for name in names if "\N{REPLACEMENT CHARACTER}" in name]:
+        raise ValueError(f"{path}, line {number:,}: the id {garbled[0]!r} is not UTF-8. Save the file as UTF-8.")
     return names[len(_FIXED) :]
 
 
