@@ -10,13 +10,14 @@ import gzip
 import sys
 import tempfile
 import time
-import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from itertools import islice
 from pathlib import Path
 
 import cyvcf2
 import numpy as np
+import psutil
+from anndata import AnnData
 
 import bimodules as bm
 
@@ -44,21 +45,32 @@ def first_tenth(path: Path, copy: Path) -> None:
 
 
 def bare_loop(path: Path) -> None:
+    cyvcf2.cyvcf2.set_htslib_log_level(0)
     for variant in cyvcf2.VCF(str(path)):
         variant.genotype.array()
 
 
+def peak_growth(path: Path) -> tuple[AnnData, int]:
+    """Read the file, and return the most that this process grew by meanwhile."""
+    process = psutil.Process()
+    before = peak = process.memory_info().rss
+    with ThreadPoolExecutor(1) as pool:
+        reading = pool.submit(bm.io.read_genotypes, path)
+        while not wait([reading], timeout=0.001).done:
+            peak = max(peak, process.memory_info().rss)
+    return reading.result(), peak - before
+
+
 def measure(path: Path) -> dict[str, float]:
     bm.settings.verbosity, bm.settings.progress = "warning", False
+    snps, peak = peak_growth(path)
+    result = snps.X.nbytes + snps.var.memory_usage(deep=True).sum()
     seconds = {bare_loop: [], bm.io.read_genotypes: []}
     for _ in range(3):
         for read, times in seconds.items():
             started = time.process_time()
             read(path)
             times.append(time.process_time() - started)
-    tracemalloc.start()
-    snps = bm.io.read_genotypes(path)
-    result, peak = tracemalloc.get_traced_memory()
     bare, ours = map(min, seconds.values())
     return {"variants": snps.n_vars, "bare": bare, "ours": ours, "result": result / 1e6, "peak": peak / 1e6}
 

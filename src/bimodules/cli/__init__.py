@@ -1,25 +1,58 @@
-"""The command line. It calls the public API only."""
+"""The command line."""
 
-import argparse
+import os
+import signal
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from threading import current_thread, main_thread
 
 from .. import __version__
-from . import _demo
+from . import _demo, _run
+from ._console import Parser, report, show_warning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status."""
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="bimodules", description="Find groups of cross-correlated features in two modalities."
     )
     parser.add_argument("--version", action="version", version=f"bimodules {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    _run.add_parser(commands)
     _demo.add_parser(commands)
     arguments = parser.parse_args(argv)
     try:
-        arguments.command(arguments)
+        with warnings.catch_warnings(), _clean_exit_on_sigterm():
+            warnings.showwarning = show_warning
+            for meant_for_programmers in (DeprecationWarning, FutureWarning):
+                warnings.simplefilter("ignore", meant_for_programmers)
+            arguments.command(arguments)
+            sys.stdout.flush()
     except KeyboardInterrupt:
         print("bimodules: interrupted", file=sys.stderr)
         return 130
+    except BrokenPipeError:
+        # A reader such as `head` has gone. Python would flush, and fail, once more at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, KeyError, TypeError, OSError, MemoryError, ImportError) as error:
+        if os.environ.get("BIMODULES_TRACEBACK"):
+            raise
+        report("error", error)
+        return 1
     return 0
+
+
+@contextmanager
+def _clean_exit_on_sigterm() -> Iterator[None]:
+    """Let half-written files be removed when a job scheduler ends the command."""
+    if current_thread() is not main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

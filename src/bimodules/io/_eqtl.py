@@ -5,7 +5,7 @@ from typing import Literal
 
 from mudata import MuData
 
-from .._mudata.assemble import new_mudata
+from .._mudata.build import build_mudata
 from .._text import FilePath
 from ._covariates import load_covariates
 from ._formats.covariate_table import CovariateTable
@@ -82,6 +82,9 @@ def read_eqtl(
     wanted = wanted or shared_samples({role: file.samples for role, file in files.items()})
 
     # The small files come first, so that a fault in one shows before the long read.
-    obsm = {"covariates": load_covariates(confounders, wanted)} if confounders else {}
+    design = load_covariates(confounders, wanted) if confounders else None
     expression = load_phenotypes(rna, wanted)
-    return new_mudata({"snps": load_genotypes(snps, wanted, stretch), "rna": expression}, obsm)
+    mdata = build_mudata({"snps": load_genotypes(snps, wanted, stretch), "rna": expression})
+    if design is not None:
+        mdata.obsm["covariates"] = design
+    return mdata

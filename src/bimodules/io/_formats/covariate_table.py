@@ -9,7 +9,7 @@ import pandas as pd
 from anndata.utils import make_index_unique
 from numpy.typing import NDArray
 
-from ..._messages import logger, quote
+from ..._messages import logger
 from ..._mudata.store import text_column
 from ..._text import MISSING
 from ..._text.numbers import is_number
@@ -82,5 +82,5 @@ def _storable_names(names: list[str]) -> pd.Index:
         re.sub(r"^(\.|__|_index$|zarr\.json$)", r"x\1", re.sub(r"[/\\]", "_", name)) for name in names
     ]
     if changed := [new for new, old in zip(storable, names, strict=True) if new != old]:
-        logger.info(f"Renamed covariates so that they can be saved, with '_' for '/': {quote(changed, 1)}.")
+        logger.info(f"Renamed covariates so that they can be saved, with '_' for '/', as in {changed[0]!r}.")
     return make_index_unique(pd.Index(storable, dtype=object))

@@ -57,6 +57,8 @@ class LabelledTable:
     def __init__(self, path: FilePath, decimal: str | None = None) -> None:
         self.table = Table(path)
         self.path, header = self.table.path, self.table.header
+        if header[:5] == ["CHROM", "POS", "ID", "REF", "ALT"]:
+            raise ValueError(f"{self.path} is a VCF, which holds genotypes. Check the order of the files.")
         self.parser = NumberParser(self.path, self.table.separator, decimal)
         first_row = next(self.table.rows(), None)
         self.name_column, self.first_value = _leading_columns(header, first_row[1] if first_row else [""])

@@ -28,7 +28,7 @@ def variant_table(
     ids: Sequence[str], chrom: Sequence[str], position: Any, ref: Sequence[str], alt: Sequence[str]
 ) -> pd.DataFrame:
     """Build ``var`` for variants whose ALT allele is counted."""
-    refs, alts, start = text_column(ref), text_column(alt), np.asarray(position, dtype=np.int64)
+    refs, alts, start = text_column(ref), text_column(alt), np.fromiter(position, np.int64)
     lengths = np.array([len(allele) if allele.isalpha() else 1 for allele in refs.categories], dtype=np.int64)
     var = pd.DataFrame(
         {

@@ -33,7 +33,9 @@ def read_samples(path: Path) -> list[str]:
             f"between them, but found {line[:40]!r}."
         )
     if garbled := [name for name in names if "\N{REPLACEMENT CHARACTER}" in name]:
-        raise ValueError(f"{path}, line {number:,}: the id {garbled[0]!r} is not UTF-8. Save the file as UTF-8.")
+        raise ValueError(
+            f"{path}, line {number:,}: the id {garbled[0]!r} is not UTF-8. Save the file as UTF-8."
+        )
     return names[len(_FIXED) :]
 
 

@@ -1,0 +1,149 @@
+"""``bimodules run``: from files to a saved, annotated result."""
+
+import argparse
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from mudata import MuData
+
+from .. import io, settings, tl
+from .._messages import logger, quote, warn
+from .._pipeline.positions import modality_positions
+from ._h5mu import write_h5mu
+from ._run_checks import TABLES, check_paths, check_space, misuse
+from ._run_flags import EXAMPLES, add_flags
+from ._run_input import Study, load
+from ._run_summary import summary
+
+_SEARCH = ("alpha", "background_cor", "n_removed", "seeds", "max_size", "flavor", "representative")
+
+
+def add_parser(commands: Any) -> None:
+    """Add the command to the main parser's subparsers."""
+    parser = commands.add_parser(
+        "run",
+        help="find, annotate and save the bimodules of an .h5mu or of eQTL files",
+        usage="%(prog)s (DATA.h5mu | --genotypes FILE --phenotypes FILE) -o RESULT.h5mu [options]",
+        description="Find bimodules, mark their edges as cis or distal where there are positions,\n"
+        "save the result and print a summary.",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add_flags(parser)
+    parser.set_defaults(command=partial(_run, parser))
+
+
+def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> None:
+    if problem := misuse(args):
+        parser.error(problem)
+    check_paths(args)
+    with _quiet(args.quiet):
+        with _client(args.scheduler) as client:
+            study = load(args)
+            _check_against_data(study, args)
+            failures = _analyse(study, args, client)
+        _save(study.mdata, args)
+    print(summary(study.mdata, study.mods, args.key))
+    if failures:
+        raise ValueError(f"The result is saved, but without {' And without '.join(failures)}")
+
+
+def _check_against_data(study: Study, args: argparse.Namespace) -> None:
+    genes = study.mods[1]
+    if args.id_column and args.id_column not in (var := study.mdata[genes].var):
+        raise ValueError(f"{genes!r} has no column {args.id_column!r}, only {quote(var.columns, 10)}.")
+    if args.output:
+        check_space(args.output, sum(getattr(adata.X, "nbytes", 0) for adata in study.mdata.mod.values()))
+
+
+def _analyse(study: Study, args: argparse.Namespace, client: Any) -> list[str]:
+    """Search and annotate. The search may take hours, so a later step's failure is returned, not raised."""
+    shared = {name: getattr(args, name) for name in ("n_jobs", "max_memory", "checkpoint", "rng")}
+    shared["client"] = client
+    options = study.options | {name: getattr(args, name) for name in _SEARCH}
+    options["transform"] = {study.mods[1]: args.transform} if args.transform else None
+    given = {name: value for name, value in options.items() if value is not None}
+    tl.bsp(study.mdata, mods=study.mods, key_added=args.key, **given, **shared)
+
+    failures = []
+    for name, step in _later_steps(study, args, shared):
+        try:
+            step()
+        except Exception as error:
+            failures.append(f"{name}: {error}")
+    return failures
+
+
+@contextmanager
+def _quiet(quiet: bool) -> Iterator[None]:
+    before = settings.verbosity, settings.progress
+    if quiet:
+        settings.verbosity, settings.progress = "warning", False
+    try:
+        yield
+    finally:
+        settings.verbosity, settings.progress = before
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ImportError(
+            "--scheduler needs dask.distributed, which is the 'dask' extra. "
+            'Run pip install ".[dask]" in the clone of bimodules.'
+        ) from error
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"Cannot reach a dask scheduler at {address}: {error}") from error
+    with client:
+        yield client
+
+
+def _later_steps(
+    study: Study, args: argparse.Namespace, shared: dict[str, Any]
+) -> Iterator[tuple[str, Callable[[], None]]]:
+    mdata, key = study.mdata, args.key
+    unplaced = [mod for mod in study.mods if not _has_positions(mdata, mod)]
+    if unplaced:
+        logger.info(f"No positions for {quote(unplaced)}, so edges are not marked as cis or distal.")
+    else:
+        yield "locality", partial(tl.annotate_locality, mdata, args.window, key=key)
+    if len(unplaced) < 2:
+        yield "spans", partial(tl.chromosome_spans, mdata, key=key)
+    if args.obo:
+        files = (args.obo, args.go_annotations)
+        yield "GO terms", partial(tl.go_enrichment, mdata, *files, id_column=args.id_column, key=key)
+    if args.permutations:
+        yield "q-values", partial(tl.permutation_null, mdata, args.permutations, key=key, **shared)
+
+
+def _has_positions(mdata: MuData, mod: str) -> bool:
+    try:
+        return bool(modality_positions(mdata, mod, required=False)["chrom"].notna().any())
+    except ValueError:
+        # Faulty positions are for the step that needs them to report.
+        return True
+
+
+def _save(mdata: MuData, args: argparse.Namespace) -> None:
+    if args.tables:
+        args.tables.mkdir(parents=True, exist_ok=True)
+    if args.output:
+        write_h5mu(mdata, args.output)
+    if args.tables:
+        io.write_tables(mdata, args.tables, key=args.key)
+        absent = (args.tables / f"{name}.tsv" for name in TABLES if name not in mdata.uns[args.key])
+        if stale := [path.name for path in absent if path.exists()]:
+            warn(f"{args.tables} still has {quote(stale, 8)} from an earlier run.")
+    if args.graphml:
+        io.write_graphml(mdata, args.graphml, key=args.key)
+    if args.gmt:
+        io.write_gmt(mdata, args.gmt, id_column=args.id_column, key=args.key)

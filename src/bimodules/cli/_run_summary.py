@@ -1,0 +1,42 @@
+"""The few lines that ``bimodules run`` prints at its end."""
+
+from mudata import MuData
+
+from .. import get
+from .._messages import count
+
+_SHOWN, _WIDEST = 10, 40
+_COLUMNS = ["n_x", "n_y", "log10_p", "q_value", "n_edges", "n_distal_edges", "locus", "top_term"]
+
+
+def summary(mdata: MuData, mods: tuple[str, str], key: str) -> str:
+    """Describe a run, and list its strongest bimodules."""
+    run, found, edges = mdata.uns[key], get.bimodules(mdata, key=key), get.edges(mdata, key=key)
+    x, y = (len(run["tested"][side]) for side in "xy")
+    lines = [
+        f"{count(len(found), 'bimodule')} among {x:,} features of {mods[0]!r} and {y:,} of {mods[1]!r}, "
+        f"at alpha {run['params']['alpha']:g}."
+    ]
+    if found.empty:
+        return lines[0]
+    kinds = edges["locality"].value_counts(sort=False).items() if "locality" in edges else ()
+    shares = ", ".join(f"{n:,} {kind}" for kind, n in kinds if n)
+    lines.append(count(len(edges), "essential edge") + (f": {shares}." if shares else "."))
+
+    if "go_enrichment" in run:
+        found["top_term"] = (
+            get.go_enrichment(mdata, key=key).groupby("bimodule")["name"].first().astype(object)
+        )
+    table = found.head(_SHOWN).filter(_COLUMNS).round({"log10_p": 1, "q_value": 3})
+    for name in table.columns.intersection(["locus", "top_term"]):
+        table[name] = [_short(text) if isinstance(text, str) else "" for text in table[name]]
+    table = table.rename(columns={"n_x": f"n_{mods[0]}", "n_y": f"n_{mods[1]}"})
+    lines += ["", table.reset_index().to_string(index=False)]
+    if len(found) > _SHOWN:
+        lines.append(f"... and {len(found) - _SHOWN:,} more")
+    return "\n".join(lines)
+
+
+def _short(text: str) -> str:
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= _WIDEST else f"{text[: _WIDEST - 3]}..."
