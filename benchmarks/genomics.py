@@ -80,7 +80,7 @@ def enrichment(obo: str, gene2go: str, taxon: int) -> None:
     # Neighbours in this order share terms, so that there is much to report.
     terms = load_with_goatools()
     genes = [str(gene) for gene in sorted(terms, key=lambda gene: sorted(terms[gene]))]
-    mdata = searched(genes, np.geomspace(10, 300, 150).round().astype(int), 300, 200)
+    mdata = searched(genes, np.geomspace(10, 300, 152).round().astype(int), 300, 200)
     whole = seconds(lambda: bm.tl.go_enrichment(mdata, obo, gene2go))
     own = seconds(lambda: (read_ontology(obo, "BP"), read_go_annotations(gene2go, set(genes))))
     theirs = seconds(load_with_goatools)

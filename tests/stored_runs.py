@@ -1,5 +1,7 @@
 """MuData objects with a run written by hand, so that the tools after the search are tested on known input."""
 
+import gzip
+
 import mudata
 import numpy as np
 import pandas as pd
@@ -75,3 +77,10 @@ def assert_same_table(actual, expected):
     for column in expected:
         ours, theirs = ([None if pd.isna(v) else v for v in t[column]] for t in (actual, expected))
         assert ours == theirs, column
+
+
+def write_file(folder, name, text, encoding="utf-8"):
+    """Write an input file, compressed if its name says so."""
+    data = text.encode(encoding)
+    (folder / name).write_bytes(gzip.compress(data) if name.endswith(".gz") else data)
+    return folder / name

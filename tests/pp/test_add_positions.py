@@ -1,12 +1,13 @@
 import gzip
 import logging
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from stored_runs import assert_same_table, saved_copies, with_var
+from stored_runs import assert_same_table, saved_copies, with_var, write_file
 
 import bimodules as bm
 
@@ -22,12 +23,7 @@ def placed(var, source=None, **options):
 
 @pytest.fixture
 def write(tmp_path):
-    def write(name, text, encoding="utf-8"):
-        data = text.encode(encoding)
-        (tmp_path / name).write_bytes(gzip.compress(data) if name.endswith(".gz") else data)
-        return tmp_path / name
-
-    return write
+    return partial(write_file, tmp_path)
 
 
 def gtf(*records):

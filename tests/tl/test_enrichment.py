@@ -1,11 +1,11 @@
-import gzip
 import logging
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from stored_runs import assert_same_table, plant, saved_copies, with_var
+from stored_runs import assert_same_table, plant, saved_copies, with_var, write_file
 
 import bimodules as bm
 
@@ -88,12 +88,7 @@ ID2GOS = "".join(f"{gene}\t{term};{term}\n" for gene, term in zip(GENES, TERMS, 
 
 @pytest.fixture
 def write(tmp_path):
-    def write(name, text, encoding="utf-8"):
-        data = text.encode(encoding)
-        (tmp_path / name).write_bytes(gzip.compress(data) if name.endswith(".gz") else data)
-        return tmp_path / name
-
-    return write
+    return partial(write_file, tmp_path)
 
 
 @pytest.fixture

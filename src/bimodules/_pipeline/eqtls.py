@@ -19,9 +19,9 @@ from ..core.pairwise import Side, TooManyPairsError, count_tests, pair_correlati
 from ..core.resources import format_bytes
 from ..genomics.identifiers import as_text, match, report_matches
 from ..genomics.locality import Loci, classify
-from .feature_names import tested_names
+from .feature_names import names_of_tested
 from .problem import pose_problem
-from .rows import Rows, edge_rows, tested_features
+from .rows import Rows, edge_rows, features_of_run
 from .session import Machinery, Session, open_session
 from .stored import check_unchanged, stored_request
 
@@ -61,7 +61,7 @@ class Data(NamedTuple):
 @contextmanager
 def data_of_run(mdata: MuData, key: str, machinery: Machinery) -> Iterator[Data]:
     """Standardise the run's data again. Features may be gone, but no value may have changed."""
-    mods, tested = read_mods(mdata, key), tested_features(mdata, key)
+    mods, tested = read_mods(mdata, key), features_of_run(mdata, key)
     left = {mod: names[locate(mdata, mod, names) >= 0] for mod, names in zip(mods, tested, strict=True)}
     if emptied := [mod for mod in mods if left[mod].empty]:
         raise ValueError(f"No feature of {emptied[0]!r} that the run tested is left. Run bm.tl.bsp again.")
@@ -127,7 +127,7 @@ def match_pairs(mdata: MuData, key: str, tables: Sequence[pd.DataFrame]) -> pd.D
     for side, (column, mod) in enumerate(zip("xy", read_mods(mdata, key), strict=True)):
         codes, distinct = pd.factorize(pairs[column].to_numpy(dtype=object), use_na_sentinel=False)
         names = pd.DataFrame({"name": distinct}, index=distinct, dtype=object)
-        own = tested_names(mdata, key, side, None)
+        own = names_of_tested(mdata, key, side, None)
         found = match(
             names,
             [

@@ -11,7 +11,7 @@ from mudata import MuData
 from .._messages import count, logger, warn
 from .._mudata.store import read_mods
 from .._pipeline.enrichment import Limits, choose_background, enrich, find_genes, gene_side
-from .._pipeline.feature_names import tested_names
+from .._pipeline.feature_names import names_of_tested
 from .._pipeline.request import check_choice, seed_of
 from .._text import FilePath, existing_file
 from ..genomics.annotations import Annotations, Source, read_gene_sets, read_go_annotations
@@ -80,7 +80,7 @@ def go_enrichment(
     limits.check()
     check_choice("namespace", namespace, NAMESPACES)
     side = gene_side(mdata, key, mod)
-    names = tested_names(mdata, key, side, id_column)
+    names = names_of_tested(mdata, key, side, id_column)
     params: dict[str, Any] = {"obo": _name(obo), "annotations": _name(annotations), "id_column": id_column}
 
     ontology = read_ontology(obo, namespace)
@@ -142,7 +142,7 @@ def gene_set_enrichment(
     limits.check()
     check_choice("background", background, ("tested", "annotated"))
     side = gene_side(mdata, key, mod)
-    names = tested_names(mdata, key, side, id_column)
+    names = names_of_tested(mdata, key, side, id_column)
     params = {"gene_sets": _name(gene_sets), "id_column": id_column, "background": background}
 
     pairs = read_gene_sets(gene_sets)
