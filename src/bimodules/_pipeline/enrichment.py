@@ -14,7 +14,7 @@ from ..genomics.annotations import Annotations
 from ..genomics.enrichment import Background
 from ..genomics.identifiers import match, report_matches
 from .request import check_count, is_number
-from .rows import features_of_run, member_rows
+from .rows import member_rows, tested_features
 
 
 class Limits(NamedTuple):
@@ -94,7 +94,7 @@ def enrich(
     params: dict[str, Any],
 ) -> None:
     """Test every bimodule that is large enough, and store `name`, its summary and its settings."""
-    table, features = read_run(mdata, key)["bimodules"], features_of_run(mdata, key)[side].to_numpy()
+    table, features = read_run(mdata, key)["bimodules"], tested_features(mdata, key)[side].to_numpy()
     members = {
         number: member[side]
         for number, member in zip(table.index, member_rows(mdata, key), strict=True)

@@ -11,7 +11,7 @@ from ..core.pairwise import p_values
 from ..genomics.eqtls import compare
 from ..genomics.locality import Loci, classify, distances
 from .eqtls import Data, Found
-from .rows import Rows, edge_rows, features_of_run, member_rows
+from .rows import Rows, edge_rows, member_rows, tested_features
 
 _SCANS = ("cis", "trans", "both")
 
@@ -20,7 +20,7 @@ def eqtl_entries(
     mdata: MuData, key: str, data: Data, found: Mapping[str, Found], loci: tuple[Loci, Loci], window: int
 ) -> dict[str, pd.DataFrame]:
     """Return `eqtls` and `eqtl_summary`, and `bimodules` and `edges` with their new columns."""
-    tested = features_of_run(mdata, key)
+    tested = tested_features(mdata, key)
     shape = len(tested[0]), len(tested[1])
     flat = {name: np.ravel_multi_index(scan.pairs, shape) for name, scan in found.items()}
     distinct, first = np.unique(np.concatenate(list(flat.values())), return_index=True)

@@ -21,7 +21,7 @@ from ..genomics.identifiers import as_text, match, report_matches
 from ..genomics.locality import Loci, classify
 from .feature_names import names_of_tested
 from .problem import pose_problem
-from .rows import Rows, edge_rows, features_of_run
+from .rows import Rows, edge_rows, tested_features
 from .session import Machinery, Session, open_session
 from .stored import check_unchanged, stored_request
 
@@ -61,7 +61,7 @@ class Data(NamedTuple):
 @contextmanager
 def data_of_run(mdata: MuData, key: str, machinery: Machinery) -> Iterator[Data]:
     """Standardise the run's data again. Features may be gone, but no value may have changed."""
-    mods, tested = read_mods(mdata, key), features_of_run(mdata, key)
+    mods, tested = read_mods(mdata, key), tested_features(mdata, key)
     left = {mod: names[locate(mdata, mod, names) >= 0] for mod, names in zip(mods, tested, strict=True)}
     if emptied := [mod for mod in mods if left[mod].empty]:
         raise ValueError(f"No feature of {emptied[0]!r} that the run tested is left. Run bm.tl.bsp again.")

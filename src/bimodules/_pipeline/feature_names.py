@@ -8,7 +8,7 @@ from .._messages import quote
 from .._mudata.features import locate, modality
 from .._mudata.store import read_mods
 from ..genomics.identifiers import name_columns
-from .rows import features_of_run
+from .rows import tested_features
 
 
 def own_names(mdata: MuData, mod: str) -> pd.Index:
@@ -36,7 +36,7 @@ def feature_names(mdata: MuData, mod: str, id_column: str | None) -> pd.DataFram
 
 def names_of_tested(mdata: MuData, key: str, side: int, id_column: str | None) -> pd.DataFrame:
     """Return the ways to name each tested feature. Of one that was filtered away, only its name is left."""
-    mod, tested = read_mods(mdata, key)[side], features_of_run(mdata, key)[side]
+    mod, tested = read_mods(mdata, key)[side], tested_features(mdata, key)[side]
     rows = locate(mdata, mod, tested)
     names = feature_names(mdata, mod, id_column).reset_index(drop=True).reindex(rows).set_axis(tested)
     if "var_names" in names:

@@ -12,7 +12,7 @@ from ..genomics.chromosomes import normal_forms
 from ..genomics.locality import Anchor, Loci, to_loci
 from ..genomics.positions import find_positions, no_positions
 from .feature_names import own_names
-from .rows import features_of_run
+from .rows import tested_features
 
 
 def modality_positions(
@@ -47,7 +47,7 @@ def run_positions(mdata: MuData, key: str, *, needed: int = 2) -> tuple[pd.DataF
         .reindex(locate(mdata, mod, names))
         .set_axis(names)
         for mod, table, normal, names in zip(
-            mods, today, normal_forms(*(t["chrom"] for t in today)), features_of_run(mdata, key), strict=True
+            mods, today, normal_forms(*(t["chrom"] for t in today)), tested_features(mdata, key), strict=True
         )
     )
     return x, y

@@ -16,7 +16,7 @@ class Rows(NamedTuple):
     y: np.ndarray
 
 
-def features_of_run(mdata: MuData, key: str) -> tuple[pd.Index, pd.Index]:
+def tested_features(mdata: MuData, key: str) -> tuple[pd.Index, pd.Index]:
     """Return the stored names of the features of x and of y that the run tested."""
     x, y = (pd.Index(read_run(mdata, key)["tested"][side], dtype=object) for side in "xy")
     return x, y
@@ -32,7 +32,7 @@ def member_rows(mdata: MuData, key: str) -> list[Rows]:
     """Return the features of every bimodule, in the order of the table of bimodules."""
     members, numbers = read_table(mdata, key, "members"), read_run(mdata, key)["bimodules"].index
     sides = []
-    for mod, tested in zip(read_mods(mdata, key), features_of_run(mdata, key), strict=True):
+    for mod, tested in zip(read_mods(mdata, key), tested_features(mdata, key), strict=True):
         side = members[members["modality"] == mod]
         rows, groups = rows_among(tested, side["feature"]), side.groupby("bimodule").indices
         sides.append([rows[groups[number]] for number in numbers])
@@ -41,5 +41,5 @@ def member_rows(mdata: MuData, key: str) -> list[Rows]:
 
 def edge_rows(mdata: MuData, key: str) -> Rows:
     """Return the two ends of every essential edge."""
-    edges, (x, y) = read_run(mdata, key)["edges"], features_of_run(mdata, key)
+    edges, (x, y) = read_run(mdata, key)["edges"], tested_features(mdata, key)
     return Rows(rows_among(x, edges["x"]), rows_among(y, edges["y"]))
