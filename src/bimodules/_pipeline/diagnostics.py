@@ -14,13 +14,14 @@ _GIANT_FEATURES = 100
 
 def check_tails(session: Session, views: Views) -> tails.Tails:
     """Measure tail inflation on randomly drawn features, and warn if it is high."""
-    problem = views.problem
-    sizes = tails.n_to_draw(views.backend.n_features, len(problem.samples), session.budget.vectors)
+    problem, n_features = views.problem, views.backend.n_features
+    sizes = [tails.n_to_draw(n, len(problem.samples)) for n in n_features]
     drawn = [views.draw(side, TAIL_CHECK)[: sizes[side]] for side in (X, Y)]
     x, y = (
         views.backend.take(side, np.sort(own))[np.argsort(np.argsort(own))] for side, own in enumerate(drawn)
     )
-    measured = tails.measure_tails(x, y, problem.space, problem.seed, session.threads)
+    n_pairs = tails.n_pairs_to_see(n_features)
+    measured = tails.measure_tails(x, y, problem.space, n_pairs, problem.seed, session.threads)
     if measured.is_heavy:
         warn(
             f"Heavy tails: with samples shuffled, pairs pass p < {tails.LEVEL:g} {measured.inflation:.0f} "
@@ -32,9 +33,9 @@ def check_tails(session: Session, views: Views) -> tails.Tails:
 def _cure_for_tails(views: Views) -> str:
     sides = views.problem.sides
     check = "bm.tl.permutation_null then gives each bimodule a q-value."
-    if any(side.transform == "rank" for side in sides):
+    rankable = [side for side in (Y, X) if not looks_like_genotypes(views.backend.summaries[side])]
+    if not rankable or any(side.transform == "rank" for side in sides):
         return f"Filter out rare features, and check the covariates for outliers. {check}"
-    rankable = [side for side in (Y, X) if not looks_like_genotypes(views.backend.summaries[side])] or [Y]
     side = max(rankable, key=lambda side: _is_expression(sides[side].mod))
     return f"Rank the expression side, as in transform={{{sides[side].mod!r}: 'rank'}}. {check}"
 

@@ -1,6 +1,8 @@
 """Searches on permuted data: half-permutations to choose alpha, and full ones for q-values."""
 
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -41,6 +43,11 @@ def tuning_table(
     max_edge_error: float = MAX_EDGE_ERROR,
 ) -> pd.DataFrame:
     """Estimate the edge error of each alpha, which rise, and choose one."""
+    if n_removed := session.problem.request.n_removed:
+        warn(
+            f"With n_removed={n_removed} the edge error is underestimated, as covariates cannot be removed "
+            "again after a shuffle. Pass them as covariates instead, which is harmless on corrected data."
+        )
     levels = [Level(alpha, float(session.problem.request.background_cor)) for alpha in alphas]
     measured = []
     with progress_bar("Half-permutations", n_permutations) as advance:
@@ -89,9 +96,23 @@ def _permuted(session: Session, seed: int, number: int) -> list[tuple[int, int, 
     return [(number, len(found.x), len(found.y), found.log10_p) for found in result.representatives]
 
 
+def _with_all_dimensions(session: Session) -> Session:
+    """Give back the dimensions of `n_removed`, since shuffled residuals spread over them again.
+
+    Judged without them, the shuffled runs would find too little, and q-values would be too small.
+    """
+    problem, widened = session.problem, copy(session)
+    # The widening of the null, 1 + d b², stays as it was.
+    background = problem.request.background_cor * (problem.df / problem.space.n_dims) ** 0.5
+    widened.problem = replace(
+        problem, request=replace(problem.request, n_removed=0, background_cor=background)
+    )
+    return widened
+
+
 def null_table(session: Session, n_permutations: int, seed: int) -> pd.DataFrame:
     """List the representatives that are found when the samples of x are shuffled."""
-    rows = []
+    session, rows = _with_all_dimensions(session), []
     with progress_bar("Permutations", n_permutations) as advance:
         for number in range(n_permutations):
             rows += _permuted(session, seed, number)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._messages import quote
 from ..core.recovery import Membership, agreement
 
 
@@ -69,15 +70,36 @@ def compare_with_truth(
     )
 
 
+def check_truth(run: Mapping[str, Any], mods: tuple[str, str], truth: Mapping[str, Any]) -> None:
+    """Refuse a truth about other data, which would pass for a run that recovered nothing."""
+    if set(truth["mods"]) != set(mods):
+        raise ValueError(f"The truth is about {quote(truth['mods'])}, but the run is about {quote(mods)}.")
+    members = truth["members"]
+    for side, mod in zip("xy", mods, strict=True):
+        planted, tested = members["feature"][members["modality"] == mod], run["tested"][side]
+        if len(planted) and not planted.isin(tested).any():
+            raise ValueError(
+                f"The run tested no planted feature of {mod!r}. The truth has {quote(planted)}; the run has "
+                f"{quote(tested)}. Name the features as they were named in the run."
+            )
+
+
 def truth_from_members(members: pd.DataFrame, mods: tuple[str, str]) -> dict[str, Any]:
     """Make a truth, with no bridges, from a table like that of ``bm.get.members``."""
-    members = members.rename(columns={"bimodule": "planted"})
-    if not {"planted", "modality", "feature"} <= set(members):
+    if not isinstance(members, pd.DataFrame):
+        raise TypeError(f"truth must be a table like that of bm.get.members, not {type(members).__name__}.")
+    if "planted" not in members:
+        members = members.rename(columns={"bimodule": "planted"})
+    columns = ["planted", "modality", "feature"]
+    if not set(columns) <= set(members):
         raise ValueError(
             "truth needs the columns 'bimodule', 'modality' and 'feature', as bm.get.members has."
         )
-    members = members[["planted", "modality", "feature"]].drop_duplicates()
-    sizes = pd.crosstab(members["planted"], members["modality"].astype(object))
+    if (incomplete := members[columns].isna().any(axis=1)).any():
+        raise ValueError(f"truth has empty cells in the rows {quote(members.index[incomplete])}. Drop them.")
+    members = members[columns].astype(object).infer_objects().astype({"feature": str})
+    members = members.drop_duplicates(ignore_index=True)
+    sizes = pd.crosstab(members["planted"], members["modality"])
     if set(sizes) != set(mods) or not sizes.all(axis=None):
         raise ValueError(
             f"Each bimodule of truth needs features of {mods[0]!r} and of {mods[1]!r}, and of no other "

@@ -1,10 +1,13 @@
-"""Tail inflation: whether the null law holds far out, where the search relies on it."""
+"""Tail inflation: whether the null law holds far out, where the search relies on it.
 
-import math
-from typing import NamedTuple
+Every rotation of a shuffled feature is a shuffle too, and one Fourier transform gives a pair's correlation
+under all rotations. So a shuffled pair costs about the same however many samples there are.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from .arrays import Floats32
 from .covariates import ResidualSpace
@@ -15,8 +18,10 @@ LEVEL = 1e-6
 N_PAIRS = 30_000_000
 LIMIT = 3.0
 
-_MAX_SHUFFLES = 2000
-_BLOCK = 512
+_MIN_PAIRS = 1_000_000
+_MAX_SHUFFLES = 1000
+_MAX_FEATURES = 2048
+_BLOCK_VALUES = 2**17  # stays in cache
 
 
 class Tails(NamedTuple):
@@ -33,46 +38,68 @@ class Tails(NamedTuple):
     @property
     def is_heavy(self) -> bool:
         """Whether it is over the limit beyond chance. With very few features, one stray pair would be."""
-        return self.inflation > LIMIT and special.gammainc(self.observed, self.expected) < 1e-3
+        return self.inflation > LIMIT and bool(special.gammainc(self.observed, self.expected) < 1e-3)
 
 
-def n_to_draw(n_features: tuple[int, int], n_samples: int, n_bytes: int) -> tuple[int, int]:
-    """Say how many features of each side to draw."""
-    most = max(16, min(n_bytes // (8 * n_samples), N_PAIRS))
-    smaller = min(*n_features, math.isqrt(N_PAIRS), most)
-    larger = min(max(n_features), -(-N_PAIRS // smaller), most, 2 * math.isqrt(N_PAIRS))
-    return (smaller, larger) if n_features[0] <= n_features[1] else (larger, smaller)
+class _Spectra(NamedTuple):
+    """Features, split into the samples that rotate, as many as transform quickly, and the few left over."""
+
+    rotating: np.ndarray[Any, Any]
+    fixed: Floats32
 
 
-def measure_tails(x: Floats32, y: Floats32, space: ResidualSpace, seed: int, threads: Threads) -> Tails:
-    """Shuffle the samples of one side, as often as it takes to see about `N_PAIRS` pairs."""
-    few, many = (_in_samples(rows, space) for rows in sorted((x, y), key=len))
-    n_samples = few.shape[1]
+def n_to_draw(n_features: int, n_samples: int) -> int:
+    """Say how many features of a side to draw: about a tenth, within 4 to 16 megabytes."""
+    affordable = min(max(n_features // 10, 2**20 // n_samples), 2**22 // n_samples, _MAX_FEATURES)
+    return min(n_features, max(16, affordable))
+
+
+def n_pairs_to_see(n_features: tuple[int, int]) -> int:
+    """Say how many shuffled pairs to count over. A tiny problem gets fewer, or this would be all its cost."""
+    return min(N_PAIRS, max(_MIN_PAIRS, _MAX_SHUFFLES * n_features[0] * n_features[1]))
+
+
+def measure_tails(
+    x: Floats32, y: Floats32, space: ResidualSpace, n_pairs: int, seed: int, threads: Threads
+) -> Tails:
+    """Count over at least `n_pairs` shuffled pairs, in which all features of a side take an equal part."""
+    few, many = sorted((x, y), key=len)
+    n_samples = len(space.reflectors)
+    n_rotations = fft.prev_fast_len(n_samples, real=True)
     bar = np.float32(np.sqrt(pair_quantile(LEVEL, n_samples - 1)))
-    n_shuffles = min(_MAX_SHUFFLES, max(1, round(N_PAIRS / (len(few) * len(many)))))
+    block = max(1, _BLOCK_VALUES // n_samples)
+
+    def transform(residuals: Floats32) -> _Spectra:
+        return _Spectra(fft.rfft(residuals[:, :n_rotations]), residuals[:, n_rotations:].copy())
+
+    def in_samples(rows: Floats32) -> Floats32:
+        return space.samples(rows.astype(np.float64)).astype(np.float32)
+
+    parts = threads.map(lambda i: transform(in_samples(many[i : i + block])), range(0, len(many), block))
+    others = _Spectra(*map(np.concatenate, zip(*parts, strict=True)))
+
+    # Each shuffled copy of one of the few meets the next `n_partners` of the many.
+    n_meetings = max(-(-n_pairs // n_rotations), len(many))
+    n_copies = len(few) * -(-n_meetings // (len(few) * len(many)))
+    n_partners = -(-n_meetings // n_copies)
+    n_together = max(1, block // n_partners)
 
     def count(start: int) -> int:
-        """Count over a block of the shuffled copies of `few`, laid end to end."""
-        stop = min(start + _BLOCK, n_shuffles * len(few))
-        shuffled = np.concatenate(
-            [
-                few[
-                    max(start - i * len(few), 0) : stop - i * len(few),
-                    np.random.default_rng([seed, i]).permutation(n_samples),
-                ]
-                for i in range(start // len(few), (stop - 1) // len(few) + 1)
-            ]
-        )
-        products = (shuffled @ many[j : j + _BLOCK].T for j in range(0, len(many), _BLOCK))
-        return sum(int(np.count_nonzero(np.abs(r, out=r) > bar)) for r in products)
+        copies = np.arange(start, min(start + n_together, n_copies))
+        rng = np.random.default_rng([seed, start])
+        own = transform(rng.permuted(in_samples(few[copies % len(few)]), axis=1))
+        n_passed = 0
+        for first in range(0, n_partners, block):
+            partners = (copies[:, None] * n_partners + np.arange(n_partners)[first : first + block]) % len(
+                many
+            )
+            products = others.rotating[partners]
+            products *= own.rotating[:, None]
+            # The lowest frequency adds to every rotation alike.
+            products[:, :, :1] += n_rotations * (others.fixed[partners] @ own.fixed[:, :, None])
+            r = fft.irfft(products, n_rotations, overwrite_x=True)
+            n_passed += int(np.count_nonzero(np.abs(r, out=r) > bar))
+        return n_passed
 
-    observed = sum(threads.map(count, range(0, n_shuffles * len(few), _BLOCK)))
-    return Tails(observed, LEVEL * n_shuffles * len(few) * len(many))
-
-
-def _in_samples(rows: Floats32, space: ResidualSpace) -> Floats32:
-    residuals = np.empty((len(rows), len(space.reflectors)), dtype=np.float32)
-    step = max(1, 2**17 // residuals.shape[1])
-    for start in range(0, len(rows), step):
-        residuals[start : start + step] = space.samples(rows[start : start + step].astype(np.float64))
-    return residuals
+    observed = sum(threads.map(count, range(0, n_copies, n_together)))
+    return Tails(observed, LEVEL * n_copies * n_partners * n_rotations)

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._mudata.build import build_mudata
+from .._mudata.store import text_column
 from .._pipeline.request import check_count
 from ._truth import truth_entry
 
@@ -46,7 +47,7 @@ def simulate(
     -------
     The data, as float32. ``uns["truth"]`` holds the tables that :func:`~bimodules.tl.recovery` reads:
     ``bimodules`` (``n_x``, ``n_y``, ``intra_cor``, and ``strength``, the root mean square of the true
-    cross-correlations), ``members`` and ``bridges``.
+    cross-correlations), ``members``, and ``bridges`` (a row for each ``y`` and its parent ``x``).
 
     Examples
     --------
@@ -73,13 +74,14 @@ def simulate(
 
     first, second = np.triu_indices(n_bimodules, 1)
     linked = np.flatnonzero(rng.random(len(first)) * n_bimodules < 1.5)
-    bridges = []
+    bridges, parents = [], []
     for link, t in zip(linked, rng.permutation(np.arange(halves[1], n_y)), strict=False):
         ends = first[link], second[link]
         # Two unit parents and noise give each a correlation of 1 / sqrt(2 + variance).
         y[:, t] *= np.sqrt(max(edge_cor[list(ends)].mean() ** -2 - 2, 0))
         for end in ends:
-            y[:, t] += x[:, rng.choice(planted[end][0])]
+            parents.append(rng.choice(planted[end][0]))
+            y[:, t] += x[:, parents[-1]]
             bridges.append((end, t))
 
     obs = pd.DataFrame(index=[f"sample{i}" for i in range(n_obs)])
@@ -93,6 +95,7 @@ def simulate(
     mdata.uns["truth"] = truth_entry(
         ("x", "y"), names, planted, {"strength": strength, "intra_cor": intra_cor}, bridges
     )
+    mdata.uns["truth"]["bridges"]["x"] = text_column(np.asarray(names[0], dtype=object)[parents])
     return mdata
 
 

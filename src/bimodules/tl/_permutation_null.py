@@ -84,3 +84,8 @@ def permutation_null(
         f"q_value: {np.count_nonzero(q <= 0.1):,} of {count(int(chosen.sum()), 'bimodule')} have 0.1 or "
         "less."
     )
+    if 0 < (n_chosen := int(chosen.sum())) * n_permutations < 10:
+        logger.warning(
+            f"With {count(n_chosen, 'bimodule')} and {count(n_permutations, 'permutation')}, no q-value can "
+            f"fall under {1 / (n_chosen * n_permutations):.2g}. Try n_permutations={-(-20 // n_chosen)}."
+        )

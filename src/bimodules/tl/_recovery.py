@@ -3,9 +3,8 @@
 import pandas as pd
 from mudata import MuData
 
-from .._messages import quote
 from .._mudata.store import read_mods, read_run, read_truth, update_run
-from .._pipeline.recovery import compare_with_truth, truth_from_members
+from .._pipeline.recovery import check_truth, compare_with_truth, truth_from_members
 
 
 def recovery(mdata: MuData, truth: pd.DataFrame | None = None, *, key: str = "bsp") -> pd.DataFrame:
@@ -44,8 +43,7 @@ def recovery(mdata: MuData, truth: pd.DataFrame | None = None, *, key: str = "bs
     """
     run, mods = read_run(mdata, key), read_mods(mdata, key)
     known = read_truth(mdata) if truth is None else truth_from_members(truth, mods)
-    if set(known["mods"]) != set(mods):
-        raise ValueError(f"The truth is about {quote(known['mods'])}, but the run is about {quote(mods)}.")
+    check_truth(run, mods, known)
     added, planted = compare_with_truth(run, mods, known)
     update_run(mdata, key, bimodules=run["bimodules"].assign(**added), recovery=planted)
     return planted.copy()

@@ -75,6 +75,8 @@ def scan_background(
             f"{best['effective_number']:.1f}, largest bimodule {best['largest_n_x']:,} x "
             f"{best['largest_n_y']:,}."
         )
+        if best["giant"]:
+            logger.warning("That still leaves a giant bimodule. Try larger values, or covariates.")
     else:
         logger.warning(
             "No value of the grid gave a bimodule, so none is suggested. Try smaller ones, or a larger alpha."

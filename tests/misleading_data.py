@@ -1,0 +1,61 @@
+"""Inputs on which the plain method misleads: heavy tails, and variation that all features share."""
+
+import numpy as np
+import pandas as pd
+from helpers import two_modalities
+from mudata import read_h5mu
+
+
+def heavy_tailed(seed, n=100, p=400, q=200, n_planted=8):
+    """Log-normal noise, in which the first features form bimodules of 5 x 3. Returns the data and truth."""
+    rng = np.random.default_rng(seed)
+    factors = rng.standard_normal((n, n_planted))
+    x, y = (rng.lognormal(size=(n, m)) for m in (p, q))
+    rows = []
+    for mod, values, size in (("x", x, 5), ("y", y, 3)):
+        values[:, : size * n_planted] += 2.5 * np.repeat(factors, size, axis=1)
+        rows += [(i // size, mod, f"{mod}{i}") for i in range(size * n_planted)]
+    return two_modalities(x, y), pd.DataFrame(rows, columns=["bimodule", "modality", "feature"])
+
+
+def shared_factor(seed=0, n=400):
+    """Three bimodules of 20 x 10, and a weak factor on all 90 x 60 features, kept in obs["depth"]."""
+    rng = np.random.default_rng(seed)
+    depth, factors = rng.standard_normal((n, 1)), rng.standard_normal((n, 3))
+    x, y = (rng.standard_normal((n, m)) + 0.55 * depth for m in (90, 60))
+    x[:, :60] += 1.5 * np.repeat(factors, 20, axis=1)
+    y[:, :30] += 1.5 * np.repeat(factors, 10, axis=1)
+    mdata = two_modalities(x, y)
+    mdata.obs["depth"] = depth[:, 0]
+    return mdata
+
+
+def reordered(mdata, seed=0):
+    """The same data, with each modality's samples and features in an order of their own."""
+    rng = np.random.default_rng(seed)
+    return type(mdata)(
+        {
+            mod: adata[rng.permutation(adata.n_obs)][:, rng.permutation(adata.n_vars)].copy()
+            for mod, adata in mdata.mod.items()
+        }
+    )
+
+
+def _common(adata, n_cells):
+    return adata[:, np.asarray((adata.X > 0).sum(axis=0)).ravel() >= n_cells].copy()
+
+
+def snare(shared):
+    """SNARE-seq peaks and genes that are non-zero in 20 cells."""
+    mdata = read_h5mu(shared / "data/multiome/snare_chen.h5mu")
+    return type(mdata)({mod: _common(mdata[mod], 20) for mod in ("atac", "rna")})
+
+
+def citeseq(shared):
+    """PBMC proteins as centred logs, and log-normalised genes that are non-zero in 10 cells."""
+    mdata = read_h5mu(shared / "data/citeseq/pbmc10k_200cells.h5mu")
+    prot, rna = mdata["prot"].copy(), _common(mdata["rna"], 10)
+    prot.var_names = prot.var_names.str.removesuffix("_TotalSeqB")
+    prot.X = np.log1p(prot.X) - np.log1p(prot.X).mean(axis=1, keepdims=True)
+    rna.X = np.log1p(1e4 * rna.X / rna.X.sum(axis=1, keepdims=True))
+    return type(mdata)({"prot": prot, "rna": rna})
