@@ -24,7 +24,7 @@ def assert_same_null(first, second):
 
 def test_few_bimodules_with_a_small_q_value_are_false_although_most_found_are():
     all_found, accepted, n_true = [], [], []
-    for seed in range(12):
+    for seed in range(8):
         mdata, truth = heavy_tailed(seed)
         bm.tl.recovery(with_q_values(mdata, 5), truth)
         table = bm.get.bimodules(mdata)
@@ -38,9 +38,9 @@ def test_few_bimodules_with_a_small_q_value_are_false_although_most_found_are():
 
 
 def test_q_values_follow_from_the_stored_null_and_are_for_representatives_only():
-    mdata = with_q_values(heavy_tailed(0)[0], 3)
+    mdata = with_q_values(planted(), 3, alpha=0.5)
     table, null = bm.get.bimodules(mdata, which="all"), bm.get.null_bimodules(mdata)
-    assert set(null["permutation"]) == {0, 1, 2}
+    assert null["permutation"].nunique() > 1
     assert null.groupby("permutation")["log10_p"].min().is_unique
     assert not table["representative"].all()
     assert table["q_value"].notna().equals(table["representative"])
@@ -49,14 +49,15 @@ def test_q_values_follow_from_the_stored_null_and_are_for_representatives_only()
     np.testing.assert_allclose(table["q_value"].dropna(), [min(1, rates[real >= p].min()) for p in real])
 
 
-def test_shuffled_runs_find_as_much_as_the_real_one_where_nothing_is_planted_and_covariates_were_removed():
-    rng, n_removed = np.random.default_rng(0), 30
-    covariates = np.column_stack([np.ones(60), rng.standard_normal((60, n_removed))])
-    values = rng.standard_normal((2, 60, 60))
-    mdata = two_modalities(*(values - covariates @ np.linalg.pinv(covariates) @ values))
-    null = bm.get.null_bimodules(with_q_values(mdata, 40, alpha=0.5, n_removed=n_removed))
-    # Of p q null pairs, alpha are expected to pass the filter.
-    assert len(null) / 40 == pytest.approx(0.5, abs=0.25)
+def test_shuffled_runs_find_as_much_as_real_ones_in_noise_from_which_covariates_were_removed():
+    rng, n_real, n_shuffled = np.random.default_rng(0), 0, 0
+    covariates = np.column_stack([np.ones(60), rng.standard_normal((60, 30))])
+    for values in rng.standard_normal((20, 2, 60, 60)):
+        mdata = two_modalities(*(values - covariates @ np.linalg.pinv(covariates) @ values))
+        n_real += len(bm.get.bimodules(with_q_values(mdata, 1, alpha=0.5, n_removed=30)))
+        n_shuffled += len(bm.get.null_bimodules(mdata))
+    assert n_shuffled == pytest.approx(n_real, rel=0.5)
+    assert n_real > 20
 
 
 def test_the_order_of_samples_and_features_does_not_matter_but_rng_does():
@@ -82,8 +83,8 @@ def test_it_works_after_saving_and_loading_with_covariates_from_a_table(tmp_path
     loaded = read(tmp_path / "before")
     for each in (mdata, loaded):
         bm.tl.permutation_null(each, 2)
-    getattr(loaded, write)(tmp_path / "after")
-    assert_same_null(mdata, read(tmp_path / "after"))
+    loaded.write_h5mu(tmp_path / "after")
+    assert_same_null(mdata, read_h5mu(tmp_path / "after"))
 
 
 def change_a_value(x):

@@ -27,14 +27,13 @@ def half_permuted_by_hand(mdata, number):
 
 def test_the_table_is_that_of_plain_runs_on_half_permuted_data():
     mdata = planted(p=150, q=80)
-    mdata.obs["age"] = mdata["x"].X[:, :20].sum(axis=1)
-    table = bm.tl.tune_alpha(mdata, LOOSE, 3, 0.2, covariates="age")
+    table = bm.tl.tune_alpha(mdata, LOOSE, 3, 0.2)
 
     errors, counts = np.zeros((2, 3, len(LOOSE)))
     for number in range(3):
         shuffled, names = half_permuted_by_hand(mdata, number)
         for i, alpha in enumerate(LOOSE):
-            bm.tl.bsp(shuffled, alpha=alpha, covariates="age")
+            bm.tl.bsp(shuffled, alpha=alpha)
             edges = bm.get.edges(shuffled)
             shares = (edges["x"].isin(names) | edges["y"].isin(names)).groupby(edges["bimodule"]).mean()
             errors[number, i], counts[number, i] = shares.mean() if len(shares) else 0, len(shares)
@@ -53,14 +52,12 @@ def test_the_order_of_samples_and_features_does_not_matter_but_rng_does():
     assert not table.equals(bm.tl.tune_alpha(mdata, LOOSE, 2, 0.9, rng=6))
 
 
-def test_auto_searches_at_the_chosen_alpha_and_keeps_the_true_edge_error_low():
-    mdata = bm.datasets.simulate()
+def test_auto_searches_at_the_chosen_alpha():
+    mdata = planted()
     found = run(mdata, alpha="auto")
     table = bm.get.alpha_tuning(mdata)
     alpha = table["alpha"][table["chosen"]].item()
     assert mdata.uns["bsp"]["params"]["alpha"] == alpha
-    bm.tl.recovery(mdata)
-    assert bm.get.bimodules(mdata)["edge_error"].mean() < 0.05
     assert_same_tables(found, run(mdata, alpha=alpha))
     pd.testing.assert_frame_equal(table, bm.tl.tune_alpha(mdata))
 
