@@ -71,9 +71,10 @@ def _classes(sets: Sets) -> tuple[sparse.csr_array, Floats]:
     owners = np.repeat(np.arange(sets.n_sets), sets.sizes)
     signature = np.zeros(len(features), dtype=np.uint64)
     np.add.at(signature, sets.members, mix(owners, 1))
+    # In order of signature, which does not depend on the features' positions.
     _, example, sizes = np.unique(signature, return_index=True, return_counts=True)
     holds = sparse.csr_array((np.ones(len(owners)), sets.members, sets.starts))
-    return holds[:, example], sizes.astype(np.float64)
+    return holds[:, example].sorted_indices(), sizes.astype(np.float64)
 
 
 def _cut(similarity: sparse.csr_array, weights: Floats, n_groups: int) -> Counts:

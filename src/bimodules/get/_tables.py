@@ -90,7 +90,10 @@ def members(
     for mod in read_mods(mdata, key):
         rows = (table["modality"] == mod).to_numpy()
         names[rows] = current_names(mdata, mod, names[rows])
-    return table.assign(feature=names)
+    mods = pd.Categorical.from_codes(
+        table["modality"].cat.codes, table["modality"].cat.categories.astype(object)
+    )
+    return table.assign(modality=mods, feature=names)
 
 
 def edges(
