@@ -1,0 +1,92 @@
+"""Timers, a memory gauge and the floor, shared by the speed benchmarks."""
+
+import gc
+import platform
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from ctypes import CDLL
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import psutil
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from bimodules.core.resources import usable_cores
+
+_BLOCKS = [(256, 1024), (512, 512), (1024, 1024), (2048, 2048), (4096, 1024), (4096, 8192)]
+
+
+def seconds(call: Callable[[], object], repeats: int = 1) -> float:
+    """Return the least wall time of some calls."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def seconds_and_peak(call: Callable[[], object]) -> tuple[float, int]:
+    """Return a call's wall time, and how far resident memory rose above where it began."""
+    gc.collect()
+    with suppress(OSError, AttributeError):  # or memory freed earlier would be reused unseen
+        CDLL("libc.so.6").malloc_trim(0)
+    process, done = psutil.Process(), threading.Event()
+    samples = [process.memory_info().rss]
+
+    def watch() -> None:
+        while not done.wait(0.01):
+            samples.append(process.memory_info().rss)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        elapsed = seconds(call)
+    finally:
+        done.set()
+        watcher.join()
+    return elapsed, max(samples) - samples[0]
+
+
+def _multiply(x: np.ndarray, y: np.ndarray, block: tuple[int, int], own_threads: bool) -> None:
+    """Multiply in blocks on all cores: those of BLAS, or Python threads with one BLAS thread each."""
+    n_threads = usable_cores() if own_threads else 1
+
+    def share(thread: int) -> None:
+        buffer = np.empty(block[0] * block[1], dtype=np.float32)
+        for i in range(thread * block[0], len(x), n_threads * block[0]):
+            for j in range(0, len(y), block[1]):
+                left, right = x[i : i + block[0]], y[j : j + block[1]]
+                np.matmul(left, right.T, out=buffer[: len(left) * len(right)].reshape(len(left), -1))
+
+    with threadpool_limits(1 if own_threads else None), ThreadPoolExecutor(n_threads) as pool:
+        list(pool.map(share, range(n_threads)))
+
+
+def floor_seconds(n_samples: int, p: int, q: int) -> float:
+    """Time one float32 product of two matrices of these shapes, in the way that is fastest here."""
+    rng = np.random.default_rng(0)
+    x, y = (rng.random((n, n_samples), dtype=np.float32) for n in sorted((p, q), reverse=True))
+    part = x[:16384], y[:8192]
+    best = min(product(_BLOCKS, (False, True)), key=lambda way: seconds(lambda: _multiply(*part, *way), 2))
+    return seconds(lambda: _multiply(x, y, *best), 5 if n_samples * p * q < 1e11 else 1)
+
+
+def describe_machine() -> str:
+    """Name the processor, its usable cores and the BLAS kernel."""
+    processor = platform.processor()
+    with suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor = next(line for line in lines if line.startswith("model name")).split(": ")[1]
+    kernels = {
+        f"{pool['internal_api']} {pool.get('architecture', '')}"
+        for pool in threadpool_info()
+        if pool["user_api"] == "blas"
+    }
+    return ", ".join(
+        [processor, f"{usable_cores()} cores", *sorted(kernels), f"Python {platform.python_version()}"]
+    )
