@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._messages import quote
-from .._mudata.features import modality
 from .._mudata.drop import keep_features
+from .._mudata.features import modality
 
 
 @dataclass(frozen=True)
