@@ -27,7 +27,8 @@ def save(path, content):
 def run_program(program, *arguments):
     if shutil.which(program) is None:
         pytest.skip(f"needs {program}")
-    subprocess.run([program, *map(str, arguments)], check=True, capture_output=True)
+    modest = ["--threads", "1", "--memory", "1000"] if program.startswith("plink") else []
+    subprocess.run([program, *modest, *map(str, arguments)], check=True, capture_output=True)
 
 
 def small_study(n_samples=80):

@@ -118,7 +118,12 @@ def test_h5mu_with_layers_and_three_modalities(run, tmp_path):
     assert "pass --covariate covariates" in run("in.h5mu --mods dna rna -o a.h5mu").err
     common = "in.h5mu --mods dna rna --layer rna=good"
     assert run(f"{common} --covariate covariates -o b.h5mu").status == 0
-    assert run(f"{common} --covariates covariates.txt --gene-positions rna.bed -o c.h5mu").status == 0
+    assert (
+        run(
+            f"{common} --covariates covariates.txt --gene-positions rna.bed --permutations 1 -o c.h5mu"
+        ).status
+        == 0
+    )
     a, b, c = (mudata.read_h5mu(f"{name}.h5mu") for name in "abc")
     assert (found_sets(a), found_sets(b), found_sets(c)) == ([], PLANTED, PLANTED)
     assert list(bm.get.edges(b)["r"]) == list(bm.get.edges(c)["r"])

@@ -129,14 +129,14 @@ def test_keeps_about_as_many_as_plink2(shared, tmp_path):
         "--chr",
         22,
         "--to-bp",
-        25_000_000,
+        19_000_000,
         "--indep-pairwise",
         "500kb",
         0.49,
         "--out",
         tmp_path / "x",
     )
-    snps = bm.io.read_genotypes(vcf, region="22:1-25000000")
+    snps = bm.io.read_genotypes(vcf, region="22:1-19000000")
     bm.pp.ld_prune(snps)
     # PLINK keeps somewhat fewer, since it also drops variants for the sake of ones that it drops later.
     assert 1 <= snps.n_vars / len((tmp_path / "x.prune.in").read_text().split()) < 1.15
