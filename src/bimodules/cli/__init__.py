@@ -1,5 +1,6 @@
 """The command line."""
 
+import logging
 import os
 import signal
 import sys
@@ -23,6 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     _run.add_parser(commands)
     _demo.add_parser(commands)
     arguments = parser.parse_args(argv)
+    # Otherwise mudata's first log call would put "INFO:bimodules:" before every later line.
+    logging.basicConfig(format="%(message)s")
     try:
         with warnings.catch_warnings(), _clean_exit_on_sigterm():
             warnings.showwarning = show_warning

@@ -28,7 +28,12 @@ def read_h5mu(path: Path) -> MuData:
             )
         with without_pulling():
             return mudata.read_h5mu(path)
-    except (OSError, ValueError, KeyError) as error:
+    except (TypeError, KeyError) as error:
+        raise ValueError(
+            f"This version of mudata cannot read {path} ({error}). If an old one wrote it, read it with "
+            "mudata 0.3 and write it again."
+        ) from error
+    except (OSError, ValueError) as error:
         raise ValueError(
             f"Cannot read {path} as an .h5mu ({error}). Other files go after --genotypes and --phenotypes."
         ) from error
