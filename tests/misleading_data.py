@@ -18,6 +18,14 @@ def heavy_tailed(seed, n=100, p=400, q=200, n_planted=8):
     return two_modalities(x, y), pd.DataFrame(rows, columns=["bimodule", "modality", "feature"])
 
 
+def with_batches(mdata, effect):
+    """Shift every feature, by an amount of its own, in every other sample."""
+    mdata.obs["batch"] = batch = np.arange(mdata.n_obs) % 2
+    for seed, adata in enumerate(mdata.mod.values()):
+        adata.X += effect * np.outer(batch, np.random.default_rng(seed).standard_normal(adata.n_vars))
+    return mdata
+
+
 def shared_factor(seed=0, n=400):
     """Three bimodules of 20 x 10, and a weak factor on all 90 x 60 features, kept in obs["depth"]."""
     rng = np.random.default_rng(seed)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import planted, two_modalities
-from misleading_data import heavy_tailed, reordered
+from misleading_data import heavy_tailed, reordered, with_batches
 from mudata import MuData, read_h5mu, read_zarr
 
 import bimodules as bm
@@ -58,6 +58,12 @@ def test_shuffled_runs_find_as_much_as_real_ones_in_noise_from_which_covariates_
         n_shuffled += len(bm.get.null_bimodules(mdata))
     assert n_shuffled == pytest.approx(n_real, rel=0.5)
     assert n_real > 20
+
+
+def test_a_strong_covariate_does_not_hide_false_bimodules():
+    assert_same_null(
+        *(with_q_values(with_batches(heavy_tailed(0)[0], effect), covariates="batch") for effect in (0, 20))
+    )
 
 
 def test_the_order_of_samples_and_features_does_not_matter_but_rng_does():

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_same_tables, planted, run, tables, two_modalities
-from misleading_data import heavy_tailed, reordered
+from misleading_data import heavy_tailed, reordered, with_batches
 from mudata import read_h5mu
 
 import bimodules as bm
@@ -17,7 +17,7 @@ def half_permuted_by_hand(mdata, number):
     """Apply the tool's own draws with numpy, and name the features that were shuffled."""
     problem, shuffled, names = pose_problem(mdata, Request()), mdata.copy(), set()
     for side, mod in enumerate("xy"):
-        order, chosen = _half_shuffle(problem, side, number)[:2]
+        order, chosen = _half_shuffle(problem, side, np.arange(mdata[mod].n_vars), number)[:2]
         assert chosen.sum() == len(chosen) // 2
         rows = mdata[mod].obs_names.get_indexer(problem.samples)
         shuffled[mod].X[np.ix_(rows, chosen)] = mdata[mod].X[np.ix_(rows[order], chosen)]
@@ -53,7 +53,8 @@ def test_the_order_of_samples_and_features_does_not_matter_but_rng_does():
 
 
 def test_auto_searches_at_the_chosen_alpha():
-    mdata = planted()
+    mdata = planted(p=150, q=80)
+    mdata["x"].X[:, ::2] = 1  # constant features must not count towards the half
     found = run(mdata, alpha="auto")
     table = bm.get.alpha_tuning(mdata)
     alpha = table["alpha"][table["chosen"]].item()
@@ -66,6 +67,16 @@ def test_the_smallest_alpha_is_chosen_with_a_warning_if_none_is_good_enough():
     with pytest.warns(UserWarning, match="Heavy tails"), pytest.warns(UserWarning, match="No alpha keeps"):
         table = bm.tl.tune_alpha(heavy_tailed(0)[0], (0.01, 0.05), 2)
     assert table["chosen"].tolist() == [True, False]
+
+
+@pytest.mark.filterwarnings("ignore:Heavy tails", "ignore:No alpha keeps")
+def test_a_strong_covariate_does_not_hide_false_edges():
+    plain, shifted = (
+        bm.tl.tune_alpha(with_batches(heavy_tailed(0)[0], effect), (0.03,), 2, covariates="batch")
+        for effect in (0, 20)
+    )
+    assert plain["edge_error"].item() > 0.2
+    pd.testing.assert_frame_equal(plain, shifted)
 
 
 def test_permutations_that_find_nothing_are_reported():

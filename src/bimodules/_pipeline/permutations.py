@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import logger, progress_bar, warn
-from ..core.arrays import X, Y
+from ..core.arrays import Counts, X, Y
 from ..core.engine import Level
 from ..core.hashing import random_order
 from ..core.tuning import edge_error
@@ -20,24 +20,27 @@ N_PERMUTATIONS = 5
 MAX_EDGE_ERROR = 0.05
 
 
-def _half_shuffle(problem: Problem, side: int, number: int) -> Shuffle:
+def _half_shuffle(problem: Problem, side: int, tested: Counts, number: int) -> Shuffle:
     salts, keys = (problem.seed, HALF_PERMUTATION, number, side), problem.sides[side].keys
     chosen = np.zeros(len(keys), dtype=bool)
-    chosen[random_order(keys, *salts)[: len(keys) // 2]] = True
+    chosen[tested[random_order(keys[tested], *salts)[: len(tested) // 2]]] = True
     return Shuffle(random_order(hash_names(problem.samples), *salts), chosen)
 
 
-def _half_permuted(session: Session, levels: list[Level], number: int) -> list[tuple[float, int]]:
+def _half_permuted(
+    session: Session, tested: Sequence[Counts], levels: list[Level], number: int
+) -> list[tuple[float, int]]:
     """Return the edge error and the number of representatives at each level."""
-    shuffles = [_half_shuffle(session.problem, side, number) for side in (X, Y)]
+    shuffles = [_half_shuffle(session.problem, side, tested[side], number) for side in (X, Y)]
     views = session.standardise(*shuffles)
-    is_shuffled = [shuffle.features[tested] for shuffle, tested in zip(shuffles, views.tested, strict=True)]
+    is_shuffled = [shuffle.features[own] for shuffle, own in zip(shuffles, views.tested, strict=True)]
     results = session.search(views, levels, f"half-permutation {number}")
     return [(edge_error(result, *is_shuffled), len(result.representatives)) for result in results]
 
 
 def tuning_table(
     session: Session,
+    tested: Sequence[Counts],
     alphas: Sequence[float] = ALPHAS,
     n_permutations: int = N_PERMUTATIONS,
     max_edge_error: float = MAX_EDGE_ERROR,
@@ -52,7 +55,7 @@ def tuning_table(
     measured = []
     with progress_bar("Half-permutations", n_permutations) as advance:
         for number in range(n_permutations):
-            measured.append(_half_permuted(session, levels, number))
+            measured.append(_half_permuted(session, tested, levels, number))
             advance(1)
     errors, counts = (pd.DataFrame(values) for values in np.array(measured).transpose(2, 0, 1))
     table = pd.DataFrame(

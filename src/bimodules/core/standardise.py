@@ -9,6 +9,7 @@ from .arrays import Counts, Floats, Floats32, Hashes, Mask
 from .covariates import ResidualSpace
 from .hashing import mix
 from .jit import kernel
+from .shuffling import shuffle_samples
 
 SUMMARY = np.dtype(
     [
@@ -52,9 +53,9 @@ def standardise(
         _inspect(values, values.view(np.uint64), weights, rounding, summary[piece])
         if recipe.rank:
             values = _normal_scores(values, mix(feature_keys[piece, None], recipe.sample_keys))
-        if recipe.shuffle is not None:
-            values[shuffled[piece]] = values[shuffled[piece]][:, recipe.shuffle]
         noise = _centre(values, summary[piece], 0.0 if recipe.rank else rounding)
+        if recipe.shuffle is not None:
+            values[shuffled[piece]] = shuffle_samples(values[shuffled[piece]], recipe.shuffle, recipe.space)
         _normalise(recipe.space.coordinates(values), noise, summary[piece], out[piece])
     return summary
 

@@ -197,7 +197,7 @@ def _run(session: Session) -> dict[str, Any]:
 
     if run["params"]["alpha"] == "auto":
         views.release()
-        tuning = run["alpha_tuning"] = tuning_table(session)
+        tuning = run["alpha_tuning"] = tuning_table(session, views.tested)
         run["params"]["alpha"] = float(tuning["alpha"][tuning["chosen"]].item())
         views = session.standardise()
 

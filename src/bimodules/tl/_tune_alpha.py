@@ -76,6 +76,6 @@ def tune_alpha(
         study.session.open_checkpoint(study.views, describe_request(study.views), "tune_alpha")
         check_tails(study.session, study.views)
         study.views.release()
-        table = tuning_table(study.session, grid, n_permutations, max_edge_error)
+        table = tuning_table(study.session, study.views.tested, grid, n_permutations, max_edge_error)
     study.store("alpha_tuning", table)
     return table.copy()
