@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from stored_runs import plant, with_var
 
 import bimodules as bm
-from stored_runs import plant, with_var
 
 NAMES = [f"f{i}" for i in range(8)]  # the same in both modalities
 SETS = st.lists(st.sampled_from(NAMES), min_size=1, max_size=4, unique=True)
@@ -28,6 +28,14 @@ def test_a_hub_with_more_partners_than_one_block_holds():
     mdata = plant(with_var(snps, ["a", "b"]), [(snps, ["a"]), (snps[-1:], ["b"])])
     clustering = bm.get.hubs(mdata).set_index("feature")["clustering"]
     np.testing.assert_allclose(clustering[snps], [2098.5 / 2099] * 2099 + [0.5])
+
+
+def test_a_sparse_network():
+    names = [f"f{i}" for i in range(40)]
+    chain = [(names[i : i + 2], names[i : i + 1]) for i in range(39)]
+    mdata = plant(with_var(names, names), chain)
+    clustering = bm.get.hubs(mdata).set_index(["modality", "feature"])["clustering"]
+    assert clustering.to_dict() == pytest.approx(nx.bipartite.clustering(bm.get.graph(mdata)))
 
 
 def test_selection_and_strength():

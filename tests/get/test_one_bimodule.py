@@ -2,11 +2,11 @@ import dask.array
 import mudata
 import numpy as np
 import pytest
+from helpers import found_sets, planted
 from scipy import sparse
+from stored_runs import saved_copies
 
 import bimodules as bm
-from helpers import found_sets, planted
-from stored_runs import saved_copies
 
 
 @pytest.fixture

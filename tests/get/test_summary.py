@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-
-import bimodules as bm
 from helpers import two_modalities
 from stored_runs import saved_copies
+
+import bimodules as bm
 
 
 def test_it_tells_of_each_tool_that_ran_also_once_saved(tmp_path):
@@ -11,7 +11,7 @@ def test_it_tells_of_each_tool_that_ran_also_once_saved(tmp_path):
     bm.tl.bsp(mdata, covariates="covariates", transform={"rna": "rank"}, background_cor=0.01)
     before = bm.get.summary(mdata)
     assert repr(before) == str(before)
-    assert "800 snps x 120 rna features in 300 samples, 4 covariates" in before
+    assert "800 snps by 120 rna features in 300 samples, 4 covariates" in before
     assert "alpha=0.03, background_cor=0.01, transform={'rna': 'rank'}, flavor='standard'" in before
     assert f"{len(bm.get.bimodules(mdata))} bimodules" in before
     assert f"{len(bm.get.edges(mdata)):,} essential edges" in before

@@ -1,13 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+import real_data
 from anndata import AnnData
+from helpers import planted, two_modalities
 from mudata import MuData
 from scipy import stats
 
 import bimodules as bm
-import real_data
-from helpers import planted, two_modalities
 
 
 @pytest.fixture
@@ -143,9 +143,7 @@ def test_real_outcomes_are_found_and_shuffled_ones_are_not(shared, load, outcome
         ]
     )
     uniformity = shuffled.apply(lambda p: stats.kstest(p, "uniform").pvalue)
-    print(
-        real,
-        f"\nshuffled: {(shuffled < 0.05).mean(axis=None):.3f} under 0.05, KS p {uniformity.round(2).tolist()}",
-    )
+    share = (shuffled < 0.05).mean(axis=None)
+    print(f"q = {real['q_value'].min():.2g}; shuffled: {share:.3f} under 0.05, KS p {uniformity.min():.2f}")
     assert real["q_value"].min() < 0.01
     assert uniformity.min() > 0.01 / len(uniformity)

@@ -1,14 +1,26 @@
 """P-values of shuffled features, which are uniform where the null law holds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .activity import condensed
-from .arrays import Floats
+from .arrays import Counts, Floats
 from .covariates import ResidualSpace
 from .null import ONE_FEATURE, Law, Traces
+
+_BLOCK_VALUES = 2**18
+_N_RANKS = 400
+
+
+class Quantiles(NamedTuple):
+    """Some of the sorted p-values: all of the smallest, and ever fewer of the rest."""
+
+    n_tests: int
+    rank: Counts
+    p_value: Floats
 
 
 def shuffled_copies(
@@ -16,30 +28,42 @@ def shuffled_copies(
 ) -> Iterator[Floats]:
     """Yield blocks of unit vectors: the features in turn, each shuffled anew and freed of the covariates."""
     in_samples = space.samples(features)
-    in_samples = np.tile(in_samples, (max(1, 2**18 // in_samples.size), 1))
-    for start in range(0, n_copies, len(in_samples)):
-        block = space.coordinates(rng.permuted(in_samples[: n_copies - start], axis=1))
+    step = max(16, min(_BLOCK_VALUES // in_samples.shape[1], n_copies // 100))
+    for start in range(0, n_copies, step):
+        block = in_samples[np.arange(start, min(start + step, n_copies)) % len(features)]
+        block = space.coordinates(rng.permuted(block, axis=1, out=block))
         yield block / np.maximum(np.linalg.norm(block, axis=1, keepdims=True), 1e-12)
 
 
-def pair_p_values(r: Floats, df: int) -> Floats:
-    """Return the p-value of each correlation."""
-    return special.betainc((df - 1) / 2, 0.5, np.maximum(1 - r**2, 0))
+def pair_quantiles(
+    shuffled: Iterable[Floats], others: Floats, n_partners: int, rng: np.random.Generator
+) -> Quantiles:
+    """Test each shuffled feature against this many of the others, one pair at a time."""
+    n_partners = min(n_partners, len(others))
+    products = (block @ others[rng.choice(len(others), n_partners, replace=False)].T for block in shuffled)
+    n_tests, ranks, squares = _ranked(np.square(r, dtype=np.float32).ravel() for r in products)
+    return Quantiles(n_tests, ranks, _pair_p_values(squares, others.shape[1]))
 
 
-class SetTest:
-    """The test of single features against one set, as a step of the search makes it."""
+def set_quantiles(shuffled: Iterable[Floats], members: Floats) -> Quantiles:
+    """Test each shuffled feature against one set, as a step of the search does."""
+    rows, df = condensed(members), members.shape[1]
+    n_tests, ranks, sums = _ranked(((block @ rows.T) ** 2).sum(axis=1) for block in shuffled)
+    if len(members) == 1:
+        return Quantiles(n_tests, ranks, _pair_p_values(sums, df))
+    gram = rows @ rows.T
+    traces = (
+        np.full(len(sums), float(own)) for own in (len(members), (gram**2).sum(), (gram @ gram * gram).sum())
+    )
+    return Quantiles(n_tests, ranks, np.exp(Law.between(Traces(*traces), ONE_FEATURE, df).log_p(sums)))
 
-    def __init__(self, members: Floats) -> None:
-        self._single, self._rows = len(members) == 1, condensed(members)
-        gram = self._rows @ self._rows.T
-        traces = np.array([[len(members)], [(gram**2).sum()], [(gram @ gram * gram).sum()]])
-        self._law = Law.between(Traces(*traces), ONE_FEATURE, members.shape[1])
 
-    def p_values(self, features: Floats) -> Floats:
-        """Return the p-value of each unit vector."""
-        r = features @ self._rows.T
-        if self._single:
-            return pair_p_values(r[:, 0], features.shape[1])
-        laws = Law(*(np.repeat(moment, len(r)) for moment in self._law))
-        return np.exp(laws.log_p((r**2).sum(axis=1)))
+def _ranked(blocks: Iterable[np.ndarray]) -> tuple[int, Counts, Floats]:
+    statistics = np.concatenate(list(blocks))
+    statistics.sort()
+    ranks = np.unique(np.geomspace(1, len(statistics), _N_RANKS).round().astype(np.int64))
+    return len(statistics), ranks, statistics[-ranks].astype(np.float64)
+
+
+def _pair_p_values(squares: Floats, df: int) -> Floats:
+    return special.betaincc(0.5, (df - 1) / 2, np.minimum(squares, 1))

@@ -70,10 +70,12 @@ def hubs(
 
 def _clustering(links: sparse.csr_array) -> np.ndarray:
     """Return the coefficient of each row, a block at a time: one hub makes the overlaps of all rows dense."""
-    degree, transposed = np.diff(links.indptr), links.T.tocsr()
+    degree = np.diff(links.indptr)
+    # A giant bimodule is nearly complete, and a dense product is then many times quicker.
+    factor = links.astype(np.float32).toarray() if 10 * links.nnz > np.prod(links.shape) else links
     coefficients, step = np.zeros(len(degree)), max(1, _BLOCK_VALUES // max(1, len(degree)))
     for start in range(0, len(degree), step):
-        shared = (links[start : start + step] @ transposed).tocoo()
+        shared = sparse.coo_array(factor[start : start + step] @ factor.T, dtype=np.float64)
         jaccard = shared.data / (degree[start + shared.row] + degree[shared.col] - shared.data)
         # Each row meets itself once, with a similarity of 1.
         total, n_others = np.bincount(shared.row, jaccard) - 1, np.bincount(shared.row) - 1

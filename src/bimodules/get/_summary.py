@@ -35,7 +35,7 @@ def summary(mdata: MuData, *, key: str = "bsp") -> str:
     >>> mdata = bm.datasets.simulate_eqtl()
     >>> bm.tl.bsp(mdata, covariates="covariates")
     >>> print(bm.get.summary(mdata).splitlines()[0])
-    Data:      6,000 snps x 400 rna features in 300 samples, 4 covariates
+    Data:      6,000 snps by 400 rna features in 300 samples, 4 covariates
     """
     run, mods = read_run(mdata, key), read_mods(mdata, key)
     table = run["bimodules"][run["bimodules"]["representative"]]
@@ -52,7 +52,7 @@ def _setup(run: Mapping[str, Any], mods: tuple[str, str]) -> Iterator[tuple[str,
     params, stats = run["params"], run["stats"]
     yield (
         "Data",
-        f"{stats['n_tested']['x']:,} {mods[0]} x {stats['n_tested']['y']:,} {mods[1]} features in "
+        f"{stats['n_tested']['x']:,} {mods[0]} by {stats['n_tested']['y']:,} {mods[1]} features in "
         f"{count(stats['n_samples'], 'sample')}, {count(stats['n_covariates'], 'covariate')}",
     )
     settings = [f"alpha={params['alpha']:g}"]

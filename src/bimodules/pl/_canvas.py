@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # From Okabe and Ito's palette, which stays distinct in the common kinds of colour blindness.
-BLUE, VERMILION, GREEN, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#56B4E9"
+BLUE, VERMILION, ORANGE = "#0072B2", "#D55E00", "#E69F00"
 INK, GREY, PALE = "#222222", "#888888", "#EEEEEE"
 LOCALITY_COLOURS = {"distal": VERMILION, "cis": BLUE, "unknown": GREY}
 SMALL, NORMAL, LARGE = 8, 9, 10

@@ -23,8 +23,8 @@ def modalities(mdata: MuData, key: str) -> tuple[str, str]:
 def title_of(mdata: MuData, bimodule: Any, key: str) -> str:
     """Name one bimodule and its size, refusing anything but the number of one."""
     select_one(mdata, bimodule, key=key)
-    (x, y), row = modalities(mdata, key), get.bimodules(mdata, bimodule, key=key).iloc[0]
-    return f"Bimodule {bimodule}: {row['n_x']:,} {x} \N{MULTIPLICATION SIGN} {row['n_y']:,} {y}"
+    row = get.bimodules(mdata, bimodule, key=key).iloc[0]
+    return f"Bimodule {bimodule}: {row['n_x']:,} \N{MULTIPLICATION SIGN} {row['n_y']:,} features"
 
 
 def check_name_column(mdata: MuData, name_column: str | None, key: str) -> None:

@@ -63,7 +63,7 @@ def genome(
     name_column
         A column of ``var`` with the names to show, such as gene symbols. A feature without one keeps its own.
     max_edges
-        Of more edges than this, the strongest are drawn, and always enough to join all features.
+        Of more cis or distal edges than this, the strongest are drawn, and enough to reach every feature.
     key
         The run's ``key_added``.
     ax
@@ -121,16 +121,16 @@ def genome(
 def _draw_edges(ax: Axes, edges: pd.DataFrame, places: list[pd.Series], max_edges: int) -> list[Artist]:
     from matplotlib.collections import LineCollection
 
-    shown, entries = strongest_edges(edges, max_edges), []
+    entries = []
     for locality, colour in LOCALITY_COLOURS.items():
-        own, n_all = shown[shown["locality"] == locality], int((edges["locality"] == locality).sum())
-        if not n_all:
+        if not (n_all := int((edges["locality"] == locality).sum())):
             continue
+        own = strongest_edges(edges[edges["locality"] == locality], max_edges)
         ends = [
             np.column_stack([places[side][own[name]], np.full(len(own), side)])
             for side, name in enumerate("xy")
         ]
-        crowding = np.sqrt(max(len(own), 1))
+        crowding = np.sqrt(len(own))
         lines = LineCollection(
             list(np.stack(ends, axis=1)),
             colors=colour,

@@ -60,7 +60,7 @@ def label_points(
     places, others = (
         (ax.transData + ax.transAxes.inverted()).transform(own) * size for own in (points, avoid)
     )
-    angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    angles = np.pi / 2 - np.linspace(0, 2 * np.pi, 16, endpoint=False)
     directions, radii = (
         np.tile(np.column_stack([np.cos(angles), np.sin(angles)]), (5, 1)),
         np.repeat([7, 16, 28, 44, 70], 16),
