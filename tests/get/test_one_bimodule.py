@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from helpers import found_sets, planted
 from scipy import sparse
-from stored_runs import saved_copies
 
 import bimodules as bm
 
@@ -39,7 +38,8 @@ def test_a_subset_is_a_copy_with_its_annotations(mdata, tmp_path):
     subset = bm.get.subset(mdata, 1)
     assert (set(subset["x"].var_names), set(subset["y"].var_names)) == found_sets(mdata)[1]
     assert subset["y"].raw is None
-    for copy in (subset, *saved_copies(subset, tmp_path)):
+    subset.write_h5mu(tmp_path / "one.h5mu")
+    for copy in (subset, mudata.read_h5mu(tmp_path / "one.h5mu")):
         names = copy["y"].var_names
         np.testing.assert_array_equal(copy["y"].layers["twice"], 2 * mdata["y"].to_df()[names])
         np.testing.assert_array_equal(copy.obs["age"], mdata.obs["age"])

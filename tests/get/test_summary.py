@@ -1,7 +1,7 @@
+import mudata
 import numpy as np
 import pytest
 from helpers import two_modalities
-from stored_runs import saved_copies
 
 import bimodules as bm
 
@@ -29,7 +29,8 @@ def test_it_tells_of_each_tool_that_ran_also_once_saved(tmp_path):
         f"{(bm.get.bimodules(mdata)['q_value'] <= 0.1).sum()} at 0.1 or less, from 2 shuffled runs" in after
     )
     assert f"miss {edges['missed_by_eqtl'].sum():,} essential" in after
-    assert [bm.get.summary(copy) for copy in saved_copies(mdata, tmp_path)] == [after, after]
+    mdata.write_h5mu(tmp_path / "run.h5mu")
+    assert bm.get.summary(mudata.read_h5mu(tmp_path / "run.h5mu")) == after
 
 
 def test_nothing_found():

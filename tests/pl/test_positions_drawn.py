@@ -60,7 +60,7 @@ def test_eqtl_map_draws_each_edge_once():
     mdata = placed([("ab", "uw"), ("b", "uv")])
     ax = bm.pl.eqtl_map(mdata)
     assert sorted(map(tuple, ax.collections[0].get_offsets())) == [(100, 900), (100, 1600), (8400, 900)]
-    assert ax.get_title() == "3 essential edges (and 2 with no position)"
+    assert ax.get_title() == "3 distinct essential edges (and 2 with no position)"
     bm.tl.annotate_locality(mdata, 1000)
     ax = bm.pl.eqtl_map(mdata, 1)
     assert (dots(ax, "cis").tolist(), dots(ax, "distal").tolist()) == ([[100, 900]], [[100, 1600]])

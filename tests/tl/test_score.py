@@ -112,14 +112,15 @@ def test_changed_or_missing_members_are_refused_and_nothing_is_written():
     assert all("bsp_scores" not in holder.obsm for holder in (mdata, mdata["x"], mdata["y"]))
 
 
-@pytest.mark.parametrize("numbers", [None, []])
-def test_scores_are_saved_and_go_with_their_run(numbers, tmp_path):
+def test_scores_are_saved_and_go_with_their_run(tmp_path):
     mdata = planted()
-    bm.tl.bsp(mdata)
-    bm.tl.score(mdata, numbers)
+    scored(mdata)
+    mdata.uns["none"] = mdata.uns["bsp"]
+    bm.tl.score(mdata, [], key="none")
     for copy in saved_copies(mdata, tmp_path):
         assert list(copy.obsm["bsp_scores"].columns) == list(mdata.obsm["bsp_scores"].columns)
         np.testing.assert_array_equal(copy["y"].obsm["bsp_scores"], mdata["y"].obsm["bsp_scores"])
+        assert copy.obsm["none_scores"].shape == (mdata.n_obs, 0)
     bm.tl.bsp(mdata, alpha=0.01)
     assert all("bsp_scores" not in holder.obsm for holder in (mdata, mdata["x"], mdata["y"]))
 

@@ -59,7 +59,7 @@ def eqtl_map(
             for side, layout, own in zip("xy", layouts, tested, strict=True)
         }
     ).dropna(subset=["x", "y"])
-    title = count(len(dots), "essential edge")
+    title = count(len(dots), "distinct essential edge")
     if len(dots) < len(edges):
         title += f" (and {len(edges) - len(dots):,} with no position)"
 

@@ -100,5 +100,5 @@ def label_points(
             centre - place,
             textcoords="offset points",
             zorder=5,
-            arrowprops={"arrowstyle": "-", "color": INK, "lw": 0.5, "shrinkA": 0, "shrinkB": 0},
+            arrowprops={"arrowstyle": "-", "color": INK, "lw": 0.7, "shrinkA": 0, "shrinkB": 0},
         ).set_in_layout(False)

@@ -11,7 +11,7 @@ from mudata import MuData
 
 from .. import get
 from .._pipeline.request import check_count, seed_of
-from ._canvas import BLUE, GREY, INK, ORANGE, RASTER_FROM, canvas, describe, key_entry, legend
+from ._canvas import BLUE, ORANGE, RASTER_FROM, canvas, describe, key_entry, legend
 from ._data import check_name_column, modalities, shown_names, strongest_edges, title_of
 from ._labels import label_points
 
@@ -170,13 +170,13 @@ def _draw_edges(ax: Axes, edges: pd.DataFrame, places: pd.DataFrame) -> list[Art
 
     entries, crowding = [], np.sqrt(len(edges))
     for label, own, colour, style in (
-        ("r > 0", edges[edges["r"] > 0], GREY, "-"),
-        ("r < 0", edges[edges["r"] <= 0], INK, "--"),
+        ("r > 0", edges[edges["r"] > 0], "#AAAAAA", "-"),
+        ("r < 0", edges[edges["r"] <= 0], "#777777", "--"),
     ):
         if len(own):
             segments = np.stack([places.loc[own[side]].to_numpy() for side in "xy"], axis=1)
             # The spanning tree stays in sight, since one edge may be all that joins two parts.
-            alpha = np.maximum(min(8 / crowding, 0.9), 0.45 * own["in_tree"].to_numpy())
+            alpha = np.maximum(min(12 / crowding, 1), 0.7 * own["in_tree"].to_numpy())
             width = np.clip(8 / crowding, 0.5, 1.2)
             ax.add_collection(
                 LineCollection(
