@@ -33,13 +33,21 @@ def products(monkeypatch):
 def test_killed_again_and_again_it_ends_with_the_same_tables(tmp_path, products):
     mdata = bm.datasets.simulate(80, 600, 200, 8)
     expected, n_products = run(mdata), len(products)
-    for write in (1, 3, 3):
+    for write in (1, 4, 3):
         killed = subprocess.run([sys.executable, "-c", KILLED_RUN, tmp_path, str(write)], capture_output=True)
         assert killed.returncode == -signal.SIGKILL, killed.stderr
     products.clear()
     assert_same_tables(run(mdata, checkpoint=tmp_path, n_jobs=1), expected)
     assert len(products) == n_products - 3
     assert not list(tmp_path.rglob("*.partial"))
+
+
+def test_more_memory_than_before_finds_the_same_pieces(tmp_path, products):
+    mdata = bm.datasets.simulate(400, 1200, 1200, 4)
+    expected = run(mdata, checkpoint=tmp_path, max_memory="40MB", n_jobs=1)
+    products.clear()
+    assert_same_tables(run(mdata, checkpoint=tmp_path), expected)
+    assert not products
 
 
 def test_tuning_and_permutations_are_kept_too(tmp_path, products):

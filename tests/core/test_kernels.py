@@ -62,7 +62,7 @@ def test_selection_is_scipys_benjamini_yekutieli_even_from_noisy_statistics(seed
         lambda sets, features: true[sets, features],
     )
     adjusted = stats.false_discovery_control(stats.chi2.sf(true[asked], 1), axis=1, method="by")
-    assert selected.unpack() == [as_set(*np.flatnonzero(row <= alpha)) for row in adjusted]
+    assert list(selected.unpack()) == [as_set(*np.flatnonzero(row <= alpha)) for row in adjusted]
 
 
 @pytest.mark.parametrize("whole_gram", [False, True])
@@ -74,6 +74,8 @@ def test_traces_of_nearly_equal_sets(n_dims, size, flips, whole_gram):
     rng = np.random.default_rng(0)
     vectors = unit_rows(rng.normal(size=(900, n_dims)) + rng.normal(size=n_dims))
     masks = (np.arange(900) < size) ^ (rng.random((40, 900)) < flips)
+    # Copies of a row, of either sign: some in just the same sets as it, and some not.
+    vectors[10:14], masks[:, 10:12] = vectors[0] * np.array([[1], [-1], [1], [-1]], dtype="f4"), masks[:, :1]
     sets = Sets.of([as_set(5), *(as_set(*np.flatnonzero(mask)) for mask in masks)])
     order, labels = similarity_order(sets)
     sets, gram = sets.pick(order), vectors.astype(float) @ vectors.astype(float).T

@@ -294,7 +294,7 @@ def test_ctrl_c_does_not_wait_for_the_threads_and_keeps_the_earlier_result(monke
         stopped.wait(60)
         finished.set()
 
-    monkeypatch.setattr(scoring, "keep_squares", stuck)
+    monkeypatch.setattr(scoring, "score", stuck)
     # A shell starts a background job with SIGINT ignored.
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import bimodules as bm
+from bimodules.core import kept_rows
 from bimodules.core.resources import Budget
 
 pytestmark = pytest.mark.filterwarnings("ignore:Giant", "ignore:Heavy")
@@ -56,7 +57,7 @@ def test_swapping_the_modalities_mirrors_the_result():
 
 @pytest.fixture(scope="module")
 def study():
-    mdata = bm.datasets.simulate(80, 1500, 900, 12)
+    mdata = bm.datasets.simulate(80, 900, 500, 8)
     return mdata, run(mdata, n_jobs=1)
 
 
@@ -71,12 +72,13 @@ def test_threads_and_memory(study, options):
     on_disk=st.booleans(),
     vectors=st.sampled_from([40_000, 10**8]),
     hits=st.sampled_from([30_000, 10**8]),
-    held_hits=st.sampled_from([0, 200_000, 10**8]),
-    kept_rows=st.sampled_from([0, 500_000, 10**8]),
+    held_hits=st.sampled_from([0, 100_000, 10**8]),
+    kept_rows=st.sampled_from([0, 300_000, 10**8]),
 )
 def test_every_way_of_running_short_of_memory(study, on_disk, **shares):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Budget, "plan", lambda *_: Budget(10**9, on_disk, steps=10**8, **shares))
+        patch.setattr(kept_rows, "_KEEPING_COST", 0)
         assert_same_tables(run(study[0]), study[1])
 
 

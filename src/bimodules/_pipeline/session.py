@@ -141,6 +141,10 @@ class Session:
             identity["covariates"] = digest(self.problem.covariates.to_numpy(dtype=np.float64))
             identity["seeds"] = digest(views.seeds(X), views.seeds(Y))
             self._checkpoint = Checkpoint.open(Path(self.machinery.checkpoint).expanduser() / tool, identity)
+            # Free memory differs from day to day, and work that is cut in other pieces would not be found.
+            now = np.array([self.budget.vectors, self.budget.hits])
+            vectors, hits = np.minimum(self._checkpoint.recall(["pieces"], lambda: [now])[0], now).tolist()
+            self.budget = self.budget._replace(vectors=vectors, hits=hits)
 
     def search(self, views: Views, levels: Sequence[Level], name: str = "") -> Iterator[Result]:
         """Yield a result for each level. `name` tells the searches of one call apart in the checkpoint."""

@@ -1,10 +1,12 @@
 """The array types that the method passes around."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .jit import kernel
 
 Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
@@ -32,7 +34,9 @@ def positions(features: FeatureSet) -> Indices:
 
 def offsets(lengths: Counts) -> Counts:
     """Return where each of these runs starts when laid end to end, and where the last one ends."""
-    return np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))
+    starts = np.zeros(len(lengths) + 1, dtype=np.int64)
+    lengths.cumsum(out=starts[1:])
+    return starts
 
 
 class Sets(NamedTuple):
@@ -55,8 +59,25 @@ class Sets(NamedTuple):
     @classmethod
     def join(cls, parts: Sequence["Sets"]) -> "Sets":
         """Lay several runs of sets end to end."""
+        if len(parts) == 1:
+            return parts[0]
         sizes = np.concatenate([part.sizes for part in parts])
         return cls(offsets(sizes), np.concatenate([part.members for part in parts]))
+
+    @classmethod
+    def join_levels(cls, parts: Sequence[Sequence["Sets"]]) -> list["Sets"]:
+        """Join parts that each hold a run of sets for every level."""
+        return [cls.join(level) for level in zip(*parts, strict=True)]
+
+    @staticmethod
+    def to_arrays(by_level: Sequence["Sets"]) -> list[NDArray[Any]]:
+        """List the arrays of several runs of sets, for storing."""
+        return [array for sets in by_level for array in sets]
+
+    @classmethod
+    def from_arrays(cls, arrays: Sequence[NDArray[Any]]) -> list["Sets"]:
+        """Undo `to_arrays`."""
+        return list(map(cls, arrays[::2], arrays[1::2]))
 
     @property
     def n_sets(self) -> int:
@@ -66,7 +87,7 @@ class Sets(NamedTuple):
     @property
     def sizes(self) -> Counts:
         """The number of features in each set."""
-        return np.diff(self.starts)
+        return self.starts[1:] - self.starts[:-1]
 
     def part(self, start: int, stop: int) -> "Sets":
         """Return a run of the sets, without a copy."""
@@ -75,20 +96,44 @@ class Sets(NamedTuple):
 
     def pick(self, which: Counts) -> "Sets":
         """Return these sets, in this order."""
-        sizes = self.sizes[which]
-        starts = offsets(sizes)
-        return Sets(
-            starts, self.members[np.repeat(self.starts[which] - starts[:-1], sizes) + np.arange(starts[-1])]
-        )
+        starts = offsets(self.starts[which + 1] - self.starts[which])
+        return Sets(starts, _copy_runs(self.members, self.starts[which], starts))
 
-    def unpack(self) -> list[FeatureSet]:
-        """Return each set on its own."""
-        buffer, cuts = self.members.tobytes(), (4 * self.starts).tolist()
-        return list(map(buffer.__getitem__, map(slice, cuts, cuts[1:])))
+    def unpack(self, which: Counts | Indices | slice = slice(None)) -> Iterator[FeatureSet]:
+        """Yield each of these sets on its own."""
+        runs = map(slice, self.starts[:-1][which].tolist(), self.starts[1:][which].tolist())
+        return map(memoryview.tobytes, map(self.members.data.__getitem__, runs))
 
     def compact(self) -> tuple[Indices, "Sets"]:
         """Return the features in use, and the same sets as positions among those."""
-        used = np.zeros(self.members.max(initial=-1) + 1, dtype=np.bool_)
-        used[self.members] = True
-        position = np.cumsum(used, dtype=np.int32) - np.int32(1)
-        return np.flatnonzero(used).astype(np.int32), Sets(self.starts, position[self.members])
+        features, members = _compact(self.members)
+        return features, Sets(self.starts, members)
+
+
+@kernel
+def _copy_runs(members: Indices, sources: Counts, starts: Counts) -> Indices:
+    copied = np.empty(starts[-1], dtype=np.int32)
+    for i in range(len(sources)):
+        run, source = copied[starts[i] : starts[i + 1]], members[sources[i] :]
+        for j in range(len(run)):
+            run[j] = source[j]
+    return copied
+
+
+@kernel
+def _compact(members: Indices) -> tuple[Indices, Indices]:
+    n_features = 0
+    for feature in members:
+        n_features = max(n_features, feature + 1)
+    position = np.zeros(n_features, dtype=np.int32)
+    for feature in members:
+        position[feature] = 1
+    used, n_used = np.empty(n_features, dtype=np.int32), 0
+    for feature in range(n_features):
+        if position[feature]:
+            used[n_used], position[feature] = feature, n_used
+            n_used += 1
+    local = np.empty_like(members)
+    for j in range(len(members)):
+        local[j] = position[members[j]]
+    return used[:n_used].copy(), local

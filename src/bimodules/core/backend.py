@@ -39,6 +39,8 @@ class Work(NamedTuple):
     sets: Sets
     """As positions in `features` and `vectors`."""
     labels: Counts
+    precise: bool
+    """Whether to multiply in float32 even where integers are faster."""
 
 
 class Backend(Protocol):

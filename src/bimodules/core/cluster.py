@@ -29,6 +29,7 @@ class _Job(NamedTuple):
     vectors: Floats32
     cutoffs: Floats32
     limit: int
+    precise: bool
 
 
 def _make_shard(block: Any, recipe: Recipe, keys: Hashes, shuffled: Mask) -> _Shard:
@@ -47,7 +48,7 @@ def _take(shard: _Shard, features: Indices) -> Floats32:
 
 def _score(shard: _Shard, job: _Job, first: int) -> Found:
     # Packed here, since workers may differ in their processors.
-    rows = product.pack_rows(job.vectors, job.batches.rows)
+    rows = product.pack_rows(job.vectors, job.batches.rows, precise=job.precise)
     every = np.arange(len(job.batches.set_cuts) - 1)
     return scoring.score(job.batches, rows, every, job.cutoffs, shard.rows, first, job.limit)
 
@@ -108,7 +109,7 @@ class ClusterBackend:
 
     def score(self, work: Work, cutoffs: Floats32, limit: int, advance: Advance) -> Iterator[Found]:
         """Score the sets against the whole other side, by rising feature."""
-        job = self._send(_Job(Batches.of(work.sets, work.labels), work.vectors, cutoffs, limit))
+        job = self._send(_Job(Batches.of(work.sets, work.labels), work.vectors, cutoffs, limit, work.precise))
         shards, starts = self._shards[1 - work.side], self._starts[1 - work.side]
         # Left alone, the scheduler would bring the shards to a job that is larger than they are.
         holders = self._client.who_has(shards)

@@ -58,10 +58,10 @@ class Engine:
         max_sets = max(1, int(self.budget.hits / BYTES_PER_HIT / (2 * null_hits + 8)))
         for start, stop in pairwise(split(*sets, labels, max_rows, max_rows, 1.25, max_sets).tolist()):
             features, local = sets.part(start, stop).compact()
-            yield (
-                slice(start, stop),
-                Work(side, features, self.backend.take(side, features), local, labels[start:stop]),
-            )
+            # Many large sets that share their rows spend little on the product and much on each doubt.
+            precise = len(local.members) > max(16 * len(features), 100 * local.n_sets)
+            vectors = self.backend.take(side, features)
+            yield slice(start, stop), Work(side, features, vectors, local, labels[start:stop], precise)
 
     def traces(self, work: Work) -> Traces:
         """Compute what the null law needs to know of each set."""
@@ -85,7 +85,7 @@ class Engine:
         p = np.minimum(level.alpha * ranks / self._divisors[1 - side], 1)
         return np.maximum(step_quantile(traces, p, self.df), 0) * level.widening(self.df)
 
-    def cutoffs(self, side: int, traces: Traces, asked: Mask) -> Floats32:
+    def cutoffs(self, side: int, traces: Traces, asked: Mask, *, precise: bool = False) -> Floats32:
         """Return, by set, the screened statistic under which nothing is selected at a level that is asked."""
         n_sets, n_tests = len(traces.size), self.backend.n_features[1 - side]
         alphas, widenings = np.array([(level.alpha, level.widening(self.df)) for level in self.levels]).T
@@ -93,7 +93,7 @@ class Engine:
         widening = np.where(asked, widenings[:, None], np.inf).min(axis=0)
         loosest = np.maximum(step_quantile(traces, p, self.df), 0) * widening
         return (
-            Tolerance.of(traces.size, self.backend.n_dims)
+            Tolerance.of(traces.size, self.backend.n_dims, precise=precise)
             .lowest(loosest, np.arange(n_sets))
             .astype(np.float32)
         )
@@ -114,10 +114,17 @@ class Engine:
                 spans += [slice(middle, span.stop), slice(span.start, middle)]
 
     def select(
-        self, side: int, hits: Hits, traces: Traces, asked: Mask, decide: Callable[[Counts, Indices], Floats]
+        self,
+        side: int,
+        hits: Hits,
+        traces: Traces,
+        asked: Mask,
+        decide: Callable[[Counts, Indices], Floats],
+        *,
+        precise: bool = False,
     ) -> list[Sets]:
         """Select at each level for the sets that it asks about. ``decide(sets, features)`` is exact."""
-        tolerance = Tolerance.of(traces.size, self.backend.n_dims)
+        tolerance = Tolerance.of(traces.size, self.backend.n_dims, precise=precise)
 
         def run(task: tuple[Level, Counts]) -> Sets:
             level, which = task
@@ -157,9 +164,11 @@ class Engine:
         traces = self.traces(work)
         parts = [
             self.select_for(work, span, hits, traces, asked)
-            for span, hits in self.hits(work, self.cutoffs(work.side, traces, asked), advance)
+            for span, hits in self.hits(
+                work, self.cutoffs(work.side, traces, asked, precise=work.precise), advance
+            )
         ]
-        return [Sets.join(answers) for answers in zip(*parts, strict=True)]
+        return Sets.join_levels(parts)
 
     def select_for(self, work: Work, span: slice, hits: Hits, traces: Traces, asked: Mask) -> list[Sets]:
         """Select from the hits of a span of the sets."""
@@ -169,6 +178,7 @@ class Engine:
             traces.pick(np.arange(span.start, span.stop)),
             asked[:, span],
             lambda sets, features: self.exact_statistics(work, sets + span.start, features),
+            precise=work.precise,
         )
 
     def traces_of(self, side: int, sets: list[FeatureSet]) -> Traces:

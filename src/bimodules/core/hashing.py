@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Hashes
+from .arrays import Hashes, Sets
 
 
 def mix(values: Any, salt: Any) -> Hashes:
@@ -21,3 +21,10 @@ def random_order(keys: Hashes, *salts: int) -> np.ndarray[Any, np.dtype[np.intp]
     for salt in salts:
         keys = mix(keys, salt)
     return np.argsort(keys)
+
+
+def signatures(sets: Sets, n_features: int) -> Hashes:
+    """Give each feature a number that it shares with just those that lie in the same sets."""
+    sums = np.zeros(n_features, dtype=np.uint64)
+    np.add.at(sums, sets.members, np.repeat(mix(np.arange(sets.n_sets), 1), sets.sizes))
+    return sums

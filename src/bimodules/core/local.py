@@ -11,6 +11,7 @@ from .arrays import Counts, Floats32, Indices, Sets
 from .backend import Advance, Progress, Source, Work
 from .batching import Batches
 from .hits import Found
+from .kept_rows import KeptRows
 from .product import TILE
 from .resources import Budget
 from .threads import Threads
@@ -18,37 +19,11 @@ from .views import View
 
 # Some hundredths of a second: long beside the hand-over to a thread, short beside Ctrl-C.
 _TASK_OPERATIONS = 2e9
-_ADDITION_COST = 12
+_ADDITION_COST = 8
 _MAX_SPAN_BYTES = 2**22
 
 Result = TypeVar("Result")
 Task = tuple[float, Callable[[], Found]]
-
-
-class KeptRows:
-    """Rows of r² of one side's features by the whole other side."""
-
-    def __init__(self, n_features: int, n_targets: int, n_bytes: int) -> None:
-        self.squares = np.empty((min(n_features, n_bytes // (4 * n_targets)), n_targets), dtype=np.float32)
-        self.slots = np.full(n_features, -1, dtype=np.int32)
-        self.n_kept = 0
-
-    def admit(self, batches: Batches, features: Indices) -> tuple[np.ndarray, Indices]:
-        """Give slots to the rows of the busiest batches. Return the batches kept whole, and the new rows."""
-        holds_all = len(self.squares) == len(self.slots)
-        uses = np.diff(batches.sets.starts[batches.set_cuts]) / np.diff(batches.row_cuts)
-        is_kept, admitted = np.zeros(len(uses), dtype=np.bool_), [np.empty(0, dtype=np.int32)]
-        for batch in np.argsort(-uses, kind="stable"):
-            rows = batches.rows[batches.row_cuts[batch] : batches.row_cuts[batch + 1]]
-            new = rows[self.slots[features[rows]] < 0]
-            if len(new) and not holds_all and (uses[batch] < 2 or self.n_kept + len(new) > len(self.squares)):
-                continue
-            new = np.unique(new)
-            self.slots[features[new]] = self.n_kept + np.arange(len(new))
-            self.n_kept += len(new)
-            is_kept[batch] = True
-            admitted.append(new)
-        return is_kept, np.concatenate(admitted)
 
 
 class LocalBackend:
@@ -63,8 +38,8 @@ class LocalBackend:
         self.n_features = p, q = len(self.views[0].rows), len(self.views[1].rows)
         self.n_dims = sources[0].recipe.space.n_dims
         self._threads = threads
-        # The first pass makes the smaller side's rows. If they all fit, they are never multiplied again.
-        first = min(4 * p * q, budget.kept_rows) if 4 * p * q <= budget.kept_rows else budget.kept_rows // 2
+        # The smaller side's rows come first, as the first pass makes them all.
+        first = 4 * p * q if 4 * p * q <= budget.kept_rows else budget.kept_rows // 2
         room = (first, budget.kept_rows - first) if p <= q else (budget.kept_rows - first, first)
         self._kept = [KeptRows(p, max(q, 1), room[0]), KeptRows(q, max(p, 1), room[1])]
 
@@ -79,7 +54,7 @@ class LocalBackend:
             self._kept[work.side],
             self.views[1 - work.side],
         )
-        is_kept, new = kept.admit(batches, work.features)
+        is_kept, new = kept.admit(batches, work.features, product.cost(self.n_dims))
         self._keep(work.vectors, new, targets, kept.squares[kept.n_kept - len(new) : kept.n_kept])
 
         def multiply(which: Counts, span: slice) -> Found:
@@ -91,9 +66,9 @@ class LocalBackend:
 
         tasks: list[Task] = []
         if len(fresh := np.flatnonzero(~is_kept)):
-            rows = product.pack_rows(work.vectors, batches.rows)
+            rows = product.pack_rows(work.vectors, batches.rows, precise=work.precise)
             additions = np.diff(work.sets.starts[batches.set_cuts])
-            costs = np.diff(batches.row_cuts) * self.n_dims + _ADDITION_COST * additions
+            costs = np.diff(batches.row_cuts) * product.cost(self.n_dims) + _ADDITION_COST * additions
             tasks += self._tasks(multiply, fresh, costs[fresh], len(targets.rows))
         if len(known := np.flatnonzero(np.repeat(is_kept, np.diff(batches.set_cuts)))):
             slots = Sets(work.sets.starts, kept.slots[work.features][work.sets.members])
@@ -112,7 +87,7 @@ class LocalBackend:
     def _keep(self, vectors: Floats32, new: Indices, targets: View, out: Floats32) -> None:
         def fill(which: Counts, span: slice) -> None:
             with targets.using(span) as shard:
-                rows = product.pack_rows(vectors, new[which])
+                rows = product.pack_rows(vectors, new[which], precise=True)
                 scoring.keep_squares(rows, len(which), shard, span.start, out[which[0] : which[-1] + 1])
 
         if len(new):

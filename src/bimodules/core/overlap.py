@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .arrays import Counts, Floats, Mask, Sets
-from .hashing import mix
+from .hashing import signatures
 from .jit import kernel
 
 Representative = Literal["medoid", "centrality"]
@@ -68,12 +68,9 @@ def resolve_overlap(
 def _classes(sets: Sets) -> tuple[sparse.csr_array, Floats]:
     """Merge features that lie in the same bimodules. Return bimodules by classes, and each class's size."""
     features, sets = sets.compact()
-    owners = np.repeat(np.arange(sets.n_sets), sets.sizes)
-    signature = np.zeros(len(features), dtype=np.uint64)
-    np.add.at(signature, sets.members, mix(owners, 1))
     # In order of signature, which does not depend on the features' positions.
-    _, example, sizes = np.unique(signature, return_index=True, return_counts=True)
-    holds = sparse.csr_array((np.ones(len(owners)), sets.members, sets.starts))
+    _, example, sizes = np.unique(signatures(sets, len(features)), return_index=True, return_counts=True)
+    holds = sparse.csr_array((np.ones(len(sets.members)), sets.members, sets.starts))
     return holds[:, example].sorted_indices(), sizes.astype(np.float64)
 
 

@@ -86,13 +86,14 @@ def _search_from(steps: Steps, seeds: tuple[Indices, Indices], options: Options)
     while start < n_seeds:
         stop = 2 * start + _FIRST_WAVE if options.skip_covered_seeds else n_seeds
         # Seeds with the same first step make the same search.
-        starts: Counter[tuple[int, int, FeatureSet]] = Counter()
+        starts: dict[tuple[int, int, FeatureSet], int] = {}
         for side in (X, Y):
             for level, sets in enumerate(first_steps[side]):
-                wave = start + np.flatnonzero(~covered[side][level, seeds[side][start:stop]])
+                wave = seeds[side][start:stop][~covered[side][level, seeds[side][start:stop]]]
                 fertile = wave[sets.sizes[wave] > 0]
                 outcomes[level][Outcome("empty")] += len(wave) - len(fertile)
-                starts.update((level, side, first) for first in steps.share(sets.pick(fertile).unpack()))
+                for first, n_starts in Counter(steps.share(sets.unpack(fertile))).items():
+                    starts[level, side, first] = n_starts
         ended = run_together(
             {
                 name: search(name[1], name[2], max_iter=options.max_iter, max_size=options.max_size)

@@ -25,10 +25,10 @@ class Tolerance(NamedTuple):
     """By set: the most that the root of its sum can move when each r is rounded."""
 
     @classmethod
-    def of(cls, sizes: Floats, n_dims: int) -> "Tolerance":
-        """Return bounds that hold on every processor, for sets of these sizes."""
+    def of(cls, sizes: Floats, n_dims: int, *, precise: bool = False) -> "Tolerance":
+        """Return bounds for sets of these sizes, on any processor. `precise` rules integers out."""
         # Rounding moves each of two unit vectors by at most sqrt(n_dims) / 2 steps.
-        error = 1.01 * np.sqrt(n_dims) / vnni.SCALE if n_dims <= _MAX_INTEGER_DIMS else 0.0
+        error = 1.01 * np.sqrt(n_dims) / vnni.SCALE if n_dims <= _MAX_INTEGER_DIMS and not precise else 0.0
         return cls((error + 1e-7) * np.sqrt(sizes))
 
     def lowest(self, statistics: Floats, sets: Counts) -> Floats:
@@ -40,9 +40,18 @@ class Tolerance(NamedTuple):
         return (np.sqrt(statistics) + self.margins[sets]) ** 2 * (1 + _FLOAT32_ERROR)
 
 
-def pack_rows(vectors: Floats32, which: Indices) -> Any:
+def _in_integers(n_dims: int) -> bool:
+    return use_integers and n_dims <= _MAX_INTEGER_DIMS
+
+
+def cost(n_dims: int) -> int:
+    """Return what one entry of a tile costs, in float32 multiply-adds."""
+    return -(-n_dims // 2) if _in_integers(n_dims) else n_dims
+
+
+def pack_rows(vectors: Floats32, which: Indices, *, precise: bool = False) -> Any:
     """Lay out some vectors for `squares`. Runs of `ROW_MULTIPLE` stay together along the first axis."""
-    if use_integers and vectors.shape[1] <= _MAX_INTEGER_DIMS:
+    if _in_integers(vectors.shape[1]) and not precise:
         return vnni.pack(vectors, which, vnni.ROW_PANEL)
     return vectors[which]
 

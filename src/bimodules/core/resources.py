@@ -124,12 +124,8 @@ class Budget(NamedTuple):
         on_disk = view_bytes > total - fixed - max(least, total // 5)
         spare = total - fixed - (0 if on_disk else view_bytes)
         # Past these caps more memory buys no speed.
-        return cls(
-            total,
-            on_disk,
-            vectors=min(spare // 8, max(192 * _MB, 40_000 * n_samples)),
-            hits=min(spare // 4, max(256 * _MB, 100 * n_features)),
-            held_hits=spare // 5,
-            kept_rows=min(spare // 8, 400 * _MB),
-            steps=spare // 4,
-        )
+        vectors = min(spare // 8, max(192 * _MB, 40_000 * n_samples))
+        hits = min(spare // 4, max(256 * _MB, 100 * n_features))
+        held_hits, kept_rows = spare // 5, min(spare // 8, 400 * _MB)
+        steps = spare - vectors - hits - held_hits - kept_rows
+        return cls(total, on_disk, vectors, hits, held_hits, kept_rows, steps)

@@ -1,21 +1,19 @@
 """The memory of steps. A step is a pure function of its set, so none is taken twice."""
 
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from .arrays import Counts, FeatureSet, Floats, Indices, Sets, X, Y
+from .arrays import FeatureSet, Indices, Mask, Sets, X, Y, positions, size
 from .backend import Advance, Work
 from .batching import similarity_order
 from .checkpoint import Checkpoint
 from .engine import Engine
-from .hits import Found, Hits
-from .null import Traces
+from .first_pass import first_pass
 from .resources import format_bytes
 
-_BYTES_PER_STEP = 600  # with the search that asked for it
-_BYTES_PER_HELD_HIT = 20
+_BYTES_PER_STEP = 800  # with the search that asked for it
 
 
 class Steps:
@@ -31,25 +29,20 @@ class Steps:
         self._n_bytes = self._n_rounds = 0
 
     def of_seeds(self, seeds: tuple[Indices, Indices]) -> list[list[Sets]]:
-        """Return the first step of every seed, by side and level."""
+        """Return first steps by side and level, a set for each feature. Only the seeds' need be filled in."""
         p, q = self.engine.backend.n_features
         if len(seeds[X]) * q + len(seeds[Y]) * p >= p * q:
-            self._first_pass()
-            return [
-                [sets.pick(seeds[side].astype(np.int64)) for sets in self._singles[side]] for side in (X, Y)
-            ]
-        return [self._of_singles(side, seeds[side]) for side in (X, Y)]
+            self._singles = first_pass(self.engine, self._checkpoint, self._spend)
+        return [self._singles.get(side) or self._of_singles(side, np.sort(seeds[side])) for side in (X, Y)]
 
     def learn(self, side: int, requests: Iterable[tuple[int, FeatureSet]]) -> None:
         """Take the steps that these (level, set) pairs ask for."""
         numbers: dict[FeatureSet, int] = {}
         levels, columns = [], []
         for level, features in requests:
-            if len(features) == 4 and side in self._singles:
-                feature = int(np.frombuffer(features, dtype=np.int32)[0])
-                starts, members = self._singles[side][level]
+            if size(features) == 1 and side in self._singles:
                 self._remember(
-                    level, side, [features], [members[starts[feature] : starts[feature + 1]].tobytes()]
+                    level, side, [features], self._singles[side][level].unpack(positions(features))
                 )
             else:
                 levels.append(level)
@@ -59,31 +52,36 @@ class Steps:
         sets = list(numbers)
         asked = np.zeros((len(self.known), len(sets)), dtype=np.bool_)
         asked[levels, columns] = True
-        packed = Sets.of(sets)
-        order, labels = similarity_order(packed)
+        # Sorting copies the sets a few times, so a very large round goes in parts.
+        part_of = np.cumsum([len(features) for features in sets]) // (self.engine.budget.hits // 4)
         self._n_rounds += 1
         with self.engine.progress(
             f"Round {self._n_rounds} of the searches, {len(sets):,} sets", len(sets)
         ) as advance:
-            for span, work in self.engine.pieces(side, packed.pick(order), labels):
-                wanted = asked[:, order[span]]
-                for level, answers in enumerate(self._steps(work, wanted, advance)):
-                    questions = [sets[i] for i in order[span][wanted[level]].tolist()]
-                    self._remember(level, side, questions, answers.unpack())
+            for start, stop in pairwise([0, *(np.flatnonzero(np.diff(part_of)) + 1), len(sets)]):
+                self._learn_part(side, sets[start:stop], asked[:, start:stop], advance)
 
-    def share(self, sets: list[FeatureSet]) -> list[FeatureSet]:
-        """Return one object for equal sets, which saves memory and makes comparing them instant."""
-        shared = []
+    def share(self, sets: Iterable[FeatureSet]) -> Iterator[FeatureSet]:
+        """Yield one object for equal sets, which saves memory and makes comparing them instant."""
         for features in sets:
-            n_before = len(self._distinct)
-            shared.append(self._distinct.setdefault(features, features))
-            if len(self._distinct) > n_before:
-                # A set is held once here, and up to three times more while its round is sorted.
-                self._spend(4 * len(features))
-        return shared
+            if (shared := self._distinct.get(features)) is None:
+                shared = self._distinct[features] = features
+                self._spend(len(features))
+            yield shared
+
+    def _learn_part(self, side: int, sets: list[FeatureSet], asked: Mask, advance: Advance) -> None:
+        packed = Sets.of(sets)
+        order, labels = similarity_order(packed)
+        packed = packed.pick(order)
+        for span, work in self.engine.pieces(side, packed, labels):
+            wanted = asked[:, order[span]]
+            for level, answers in enumerate(self._steps(work, wanted, advance)):
+                self._remember(
+                    level, side, [sets[i] for i in order[span][wanted[level]].tolist()], answers.unpack()
+                )
 
     def _remember(
-        self, level: int, side: int, questions: list[FeatureSet], answers: list[FeatureSet]
+        self, level: int, side: int, questions: list[FeatureSet], answers: Iterable[FeatureSet]
     ) -> None:
         self.known[level][side].update(zip(questions, self.share(answers), strict=True))
         self._spend(_BYTES_PER_STEP * len(questions))
@@ -99,12 +97,14 @@ class Steps:
                 "shared variation with covariates or background_cor."
             )
 
-    def _steps(self, work: Work, asked: np.ndarray, advance: Advance) -> list[Sets]:
-        question = ("steps", work.side, work.features, *work.sets, asked)
-        arrays = self._checkpoint.recall(question, lambda: _flat(self.engine.steps(work, asked, advance)))
-        return _unflat(arrays)
+    def _steps(self, work: Work, asked: Mask, advance: Advance) -> list[Sets]:
+        question = "steps", work.side, work.features, *work.sets, asked
+        return Sets.from_arrays(
+            self._checkpoint.recall(question, lambda: Sets.to_arrays(self.engine.steps(work, asked, advance)))
+        )
 
     def _of_singles(self, side: int, features: Indices) -> list[Sets]:
+        """Score some single features, which rise, with a product of their own."""
         parts = [[Sets.singletons(features[:0])] * len(self.known)]
         if len(features):
             with self.engine.progress("First steps", len(features)) as advance:
@@ -113,74 +113,5 @@ class Steps:
                         self._steps(work, np.ones((len(self.known), work.sets.n_sets), np.bool_), advance)
                     )
                     self._spend(sum(sets.members.nbytes for sets in parts[-1]))
-        return [Sets.join(answers) for answers in zip(*parts, strict=True)]
-
-    def _first_pass(self) -> None:
-        """Answer the step of every single feature of both sides from one product of the two."""
-        engine, n_levels = self.engine, len(self.known)
-        side = X if engine.backend.n_features[X] <= engine.backend.n_features[Y] else Y
-        n_own, n_other = engine.backend.n_features[side], engine.backend.n_features[1 - side]
-        cutoff = min(engine.cutoffs(each, _single(1), np.ones((n_levels, 1), np.bool_))[0] for each in (X, Y))
-        parts: list[list[Sets]] = []
-        held: list[Found] | None = []
-
-        def scan(work: Work, room: int) -> list[np.ndarray]:
-            """Select for these features, and hand on their hits for the other side if there is room."""
-            n_sets = work.sets.n_sets
-            answers, mirrored = [], [Found(work.features[:0], work.features[:0], np.empty(0, np.float32))]
-            for span, hits in engine.hits(work, np.full(n_sets, cutoff), advance):
-                answers.append(
-                    engine.select_for(
-                        work, span, hits, _single(n_sets), np.ones((n_levels, n_sets), np.bool_)
-                    )
-                )
-                room -= len(hits.features)
-                mirrored = [*mirrored, hits.mirrored(work.features[span])] if room >= 0 else mirrored[:1]
-            selected = _flat([Sets.join(level) for level in zip(*answers, strict=True)])
-            return [
-                *selected,
-                *(np.concatenate(column) for column in zip(*mirrored, strict=True)),
-                np.array(room >= 0),
-            ]
-
-        room = engine.budget.held_hits // _BYTES_PER_HELD_HIT
-        with engine.progress("First pass", n_own) as advance:
-            singles = Sets.singletons(np.arange(n_own, dtype=np.int32))
-            for _, work in engine.pieces(side, singles, np.arange(n_own)):
-                *selected, owners, features, statistics, is_whole = self._checkpoint.recall(
-                    ("first pass", side, work.features), partial(scan, work, room)
-                )
-                parts.append(_unflat(selected))
-                self._spend(sum(sets.members.nbytes for sets in parts[-1]))
-                room -= len(owners)
-                if held is not None and is_whole and room >= 0:
-                    held.append(Found(owners, features, statistics))
-                else:
-                    held, room = None, -1
-        self._singles[side] = [Sets.join(level) for level in zip(*parts, strict=True)]
-        if held is None:  # too many to hold: the other side pays for a product of its own
-            self._singles[1 - side] = self._of_singles(1 - side, np.arange(n_other, dtype=np.int32))
-            return
-
-        def decide(owners: Counts, features: Indices) -> Floats:
-            sums, singles = np.empty(len(owners)), Sets.singletons(owners.astype(np.int32))
-            for span, work in engine.pieces(1 - side, singles, owners):
-                sums[span] = engine.exact_statistics(work, np.arange(work.sets.n_sets), features[span])
-            return sums
-
-        hits = Hits.gather((held.pop(0) for _ in range(len(held))), n_other)
-        self._singles[1 - side] = engine.select(
-            1 - side, hits, _single(n_other), np.ones((n_levels, n_other), np.bool_), decide
-        )
-
-
-def _single(n_sets: int) -> Traces:
-    return Traces(*np.ones((3, n_sets)))
-
-
-def _flat(by_level: list[Sets]) -> list[np.ndarray]:
-    return [array for sets in by_level for array in sets]
-
-
-def _unflat(arrays: list[np.ndarray]) -> list[Sets]:
-    return list(map(Sets, arrays[::2], arrays[1::2]))
+        n_before = np.searchsorted(features, np.arange(self.engine.backend.n_features[side] + 1))
+        return [Sets(sets.starts[n_before], sets.members) for sets in Sets.join_levels(parts)]

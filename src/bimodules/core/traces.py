@@ -4,13 +4,12 @@ G is a set's Gram matrix. With X the set's rows, X'X has the same traces, and is
 the set has more features than there are dimensions.
 """
 
-from itertools import pairwise
-
 import numpy as np
 
 from .arrays import Counts, Floats, Floats32, Indices, Sets
 from .batching import split
 from .exact import dot
+from .hashing import signatures
 from .jit import kernel
 from .null import Traces
 from .threads import Threads
@@ -37,23 +36,41 @@ def set_traces(
     def small(which: Counts) -> None:
         traces[which] = _small_sets(vectors, *sets.pick(which))
 
-    def family(which: Counts) -> None:
-        features, members = sets.pick(which).compact()
+    def family(span: slice) -> None:
+        features, members = large_sets.part(span.start, span.stop).compact()
         if gram is not None and at is not None:
-            traces[which] = _from_gram(_submatrix(gram, at[features]), members)
+            traces[larger[span]] = _from_gram(_submatrix(gram, at[features]), members)
             return
-        rows = vectors[features].astype(np.float64)
+        rows = _weighted_rows(vectors, features, copies)
         is_wide = len(rows) <= 1.5 * rows.shape[1]
-        traces[which] = _from_gram(rows @ rows.T, members) if is_wide else _from_rows(rows, members)
+        traces[larger[span]] = _from_gram(rows @ rows.T, members) if is_wide else _from_rows(rows, members)
 
     limit = _SMALL_SET if gram is None else 1
     smaller, larger = np.flatnonzero((sizes > 1) & (sizes <= limit)), np.flatnonzero(sizes > limit)
     threads.run(small, [smaller[start : start + 2048] for start in range(0, len(smaller), 2048)])
     if len(larger):
+        large_sets = sets.pick(larger)
+        if gram is None:
+            large_sets, copies = _merge_copies(vectors, large_sets)
         per_family = max(32, -(-len(larger) // threads.n_jobs)) if sizes.max() > 512 else len(larger)
-        cuts = split(*sets.pick(larger), labels[larger], 64, 128, 1.6, per_family)
-        threads.run(family, [larger[start:stop] for start, stop in pairwise(cuts)])
+        cuts = split(*large_sets, labels[larger], 64, 128, 1.6, per_family).tolist()
+        # The largest first, so that no thread is left alone with one at the end.
+        threads.run(family, sorted(map(slice, cuts, cuts[1:]), key=lambda span: -sizes[larger[span]].sum()))
     return Traces(sizes.astype(np.float64), *traces.T)
+
+
+def _merge_copies(vectors: Floats32, sets: Sets) -> tuple[Sets, Counts]:
+    """Let one row stand for all that equal it up to sign and lie in the same sets: variants in full LD.
+
+    Scaled by the root of their number, which is returned by row, it adds as much to X'X as they all did.
+    """
+    probe = np.random.default_rng(0).standard_normal(size=vectors.shape[1:]).astype(np.float32)
+    keys = _projections(vectors, probe).view(np.uint64) ^ signatures(sets, len(vectors))
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    copies = np.zeros(len(vectors), dtype=np.int64)
+    copies[first] = counts
+    kept = np.flatnonzero(copies[sets.members])
+    return Sets(np.searchsorted(kept, sets.starts), sets.members[kept]), copies
 
 
 def _majority(sets: Sets, n_features: int) -> tuple[np.ndarray, Sets]:
@@ -63,20 +80,26 @@ def _majority(sets: Sets, n_features: int) -> tuple[np.ndarray, Sets]:
 
 
 def _from_rows(rows: Floats, sets: Sets) -> Floats:
-    """Work with X'X: build it once for the majority, then add and remove each set's own rows."""
-    anchor, differences = _majority(sets, len(rows))
-    shared = _outer(rows[anchor])
-    traces = np.empty((sets.n_sets, 2))
-    n_dims = rows.shape[1]
-    for i in range(sets.n_sets):
-        own, changed = sets.part(i, i + 1).members, differences.part(i, i + 1).members
-        if len(own) <= n_dims:
-            matrix = _outer(rows[own].T)
-        elif len(own) <= len(changed):
-            matrix = _outer(rows[own])
+    """Work with X'X: go from each set to the nearest that is left, adding and removing the rows that differ."""
+    holds = np.zeros((sets.n_sets, len(rows)), dtype=np.bool_)
+    holds[np.repeat(np.arange(sets.n_sets), sets.sizes), sets.members] = True
+    traces, is_large = np.empty((sets.n_sets, 2)), sets.sizes > rows.shape[1]
+    for i in np.flatnonzero(~is_large):
+        traces[i] = _matrix_traces(_outer(rows[holds[i]].T))
+    left, words = np.flatnonzero(is_large), np.packbits(holds, axis=1)
+    matrix, last = np.zeros((rows.shape[1],) * 2), None
+    while len(left):
+        distances = (
+            sets.sizes[left] if last is None else np.bitwise_count(words[left] ^ words[last]).sum(axis=1)
+        )
+        i = left[distances.argmin()]
+        if last is None or distances.min() >= sets.sizes[i]:
+            matrix = _outer(rows[holds[i]])
         else:
-            matrix = shared + _outer(rows[changed[~anchor[changed]]]) - _outer(rows[changed[anchor[changed]]])
-        traces[i] = _matrix_traces(matrix)
+            for changed, update in ((holds[i] > holds[last], np.add), (holds[i] < holds[last], np.subtract)):
+                if changed.any():
+                    update(matrix, _outer(rows[changed]), out=matrix)
+        traces[i], last, left = _matrix_traces(matrix), i, left[left != i]
     return traces
 
 
@@ -214,3 +237,21 @@ def _small_sets(vectors: Floats32, starts: Counts, members: Indices) -> Floats:
                 matrix[a, b] = dot(vectors[own[a]], vectors[own[b]])
         traces[i, 0], traces[i, 1] = _triangle_traces(matrix, signs, len(own))
     return traces
+
+
+@kernel
+def _projections(vectors: Floats32, probe: Floats32) -> Floats:
+    lengths = np.empty(len(vectors))
+    for i in range(len(vectors)):
+        lengths[i] = abs(dot(vectors[i], probe))
+    return lengths
+
+
+@kernel
+def _weighted_rows(vectors: Floats32, features: Indices, copies: Counts) -> Floats:
+    rows = np.empty((len(features), vectors.shape[1]))
+    for i in range(len(features)):
+        source, scale = vectors[features[i]], np.sqrt(copies[features[i]])
+        for k in range(len(source)):
+            rows[i, k] = scale * source[k]
+    return rows
