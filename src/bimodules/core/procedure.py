@@ -143,7 +143,8 @@ def _significant(
         described += engine.threads.map(describe, run)
 
     statistics = np.array([statistic for _, _, statistic, _ in described])
-    log10_p = law.log_p(statistics / level.widening(engine.df)) / math.log(10)
+    # As precise as the float32 features. Further digits would depend on which sets shared their traces.
+    log10_p = (law.log_p(statistics / level.widening(engine.df)) / math.log(10)).astype(np.float32)
     bar = math.log10(level.alpha / math.prod(engine.backend.n_features))
     return [
         (
@@ -185,8 +186,7 @@ def _grouped(found: list[tuple[Bimodule, bytes]], options: Options) -> tuple[lis
         options.flavor.n_groups,
         options.representative,
     )
-    # Rounded, so that p-values which are equal but for rounding go by name.
-    log10_p = np.array([bimodule.log10_p for bimodule in by_name], dtype=np.float32)
+    log10_p = np.array([bimodule.log10_p for bimodule in by_name])
     order = np.lexsort((log10_p, overlap.representative != np.arange(len(by_name))))
     group = np.argsort(order)[overlap.representative]
     ordered = [by_name[i]._replace(group=int(group[i]), minimal=bool(overlap.minimal[i])) for i in order]

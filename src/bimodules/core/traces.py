@@ -80,7 +80,7 @@ def _majority(sets: Sets, n_features: int) -> tuple[np.ndarray, Sets]:
 
 
 def _from_rows(rows: Floats, sets: Sets) -> Floats:
-    """Work with X'X: go from each set to the nearest that is left, adding and removing the rows that differ."""
+    """Work with X'X: go from each set to the nearest one left, adding and removing the rows that differ."""
     holds = np.zeros((sets.n_sets, len(rows)), dtype=np.bool_)
     holds[np.repeat(np.arange(sets.n_sets), sets.sizes), sets.members] = True
     traces, is_large = np.empty((sets.n_sets, 2)), sets.sizes > rows.shape[1]
