@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import two_modalities
 from hypothesis import given
 from hypothesis import strategies as st
 from stored_runs import assert_same_table, saved_copies, with_var, write_file
@@ -252,3 +253,18 @@ def test_yeast_strands_follow_from_reversed_ends(shared):
     genes = pd.read_csv(shared / "data/yeast/genes.tsv.gz", sep="\t", index_col=0)
     found = placed(genes.index, shared / "data/yeast/genes_source.tsv.gz")
     assert found == [(str(g.chrom), g.start, g.end, g.strand) for g in genes.itertuples()]
+
+
+def test_a_tables_own_key_goes_before_its_symbols():
+    table = pd.DataFrame(
+        {
+            "gene": ["y0", "y1"],
+            "symbol": ["y0", "y0"],
+            "chrom": ["1", "2"],
+            "start": [10, 20],
+            "end": [15, 25],
+        }
+    )
+    mdata = two_modalities(np.eye(2), np.eye(2))
+    bm.pp.add_positions(mdata, "y", table)
+    assert mdata["y"].var["start"].tolist() == [10, 20]

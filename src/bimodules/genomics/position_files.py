@@ -69,6 +69,9 @@ def read_positions(
         return positions, [table[id_column].to_numpy()]
     spare = table.columns.difference(list(position_columns(table, parts).values()), sort=False)
     named = name_columns(table)
+    if named and table.columns[0] in named and table.iloc[:, 0].is_unique:
+        # The table's own key goes before a column of symbols, in which the same name may stand twice.
+        named.sort(key=lambda name: name != table.columns[0])
     if len(spare) and spare[0] not in named and (spare[0] == table.columns[0] or not (named or row_names)):
         named.append(spare[0])
     if not named and not row_names:
