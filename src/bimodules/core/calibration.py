@@ -10,6 +10,7 @@ from .activity import condensed
 from .arrays import Counts, Floats
 from .covariates import ResidualSpace
 from .null import ONE_FEATURE, Law, Traces
+from .shuffling import shuffle_samples
 
 _BLOCK_VALUES = 2**18
 _N_RANKS = 400
@@ -28,6 +29,8 @@ def shuffled_copies(
 ) -> Iterator[Floats]:
     """Yield blocks of unit vectors: the features in turn, each shuffled anew and freed of the covariates."""
     in_samples = space.samples(features)
+    # In their own order for now, but with the outliers that the covariates blunted.
+    in_samples = shuffle_samples(in_samples, np.arange(in_samples.shape[1]), space)
     step = max(16, min(_BLOCK_VALUES // in_samples.shape[1], n_copies // 100))
     for start in range(0, n_copies, step):
         block = in_samples[np.arange(start, min(start + step, n_copies)) % len(features)]
