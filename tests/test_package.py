@@ -80,7 +80,7 @@ def test_settings(monkeypatch, caplog):
     with pytest.raises(AttributeError):
         bm.settings.njobs = 2
     monkeypatch.setattr(bm.settings, "max_memory", "1MB")
-    with pytest.raises(MemoryError, match="allows 1MB"):
+    with pytest.raises(MemoryError, match=r"allows 1\.0 MB"):
         bm.tl.bsp(planted())
 
 

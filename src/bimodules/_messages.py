@@ -51,7 +51,15 @@ def progress_bar(description: str, total: float) -> Iterator[Callable[[float], o
         from tqdm.auto import tqdm
 
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
+    # A log file would keep every redraw.
+    interval = 0.1 if "ipykernel" in sys.modules or sys.stderr.isatty() else 5
     with tqdm(
-        desc=description, total=total, disable=not settings.progress, delay=1, leave=False, bar_format=layout
+        desc=description,
+        total=total,
+        disable=not settings.progress,
+        delay=1,
+        mininterval=interval,
+        leave=False,
+        bar_format=layout,
     ) as bar:
         yield lambda amount: bar.update(min(amount, total - bar.n))

@@ -64,7 +64,8 @@ def write_go(folder, genes):
 def test_files_to_an_annotated_result(run):
     done = run(f"{FILES} -o result.h5mu")
     assert done.status == 0
-    assert done.out.startswith("1 bimodule among 30 features of 'snps' and 12 of 'rna', at alpha 0.03.")
+    assert done.out.startswith("Data:      30 snps by 12 rna features in 80 samples, 2 covariates\n")
+    assert "Found:     1 bimodule " in done.out
     expected = bm.io.read_eqtl("snps.vcf", "rna.bed", "covariates.txt")
     bm.tl.bsp(expected, covariates="covariates")
     saved = mudata.read_h5mu("result.h5mu")

@@ -82,7 +82,7 @@ def test_views_go_to_a_scratch_file_and_memory_stays_within_the_limit(tall, tmp_
 
 def test_a_full_scratch_disk_is_refused(tall, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
-    with pytest.raises(MemoryError, match=r"take 103.9MB.*point TMPDIR at a larger disk"):
+    with pytest.raises(MemoryError, match=r"take 103\.9 MB.*point TMPDIR at a larger disk"):
         bm.tl.bsp(tall[0], max_memory="52MB", n_jobs=1)
 
 

@@ -131,7 +131,7 @@ def test_a_row_of_totals_is_pointed_out(file):
 def test_too_large_for_memory(file, monkeypatch):
     text = pd.DataFrame(np.ones((500, 250), int)).to_csv(index_label="gene")
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=5e5))
-    with pytest.raises(MemoryError, match=r"need 1\.0 MB of memory"):
+    with pytest.raises(MemoryError, match=r"need 1\.1 MB of memory"):
         bm.io.read_phenotypes(file(text))
 
 

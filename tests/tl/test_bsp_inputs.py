@@ -265,7 +265,7 @@ def test_raw_counts_get_a_hint():
         ({"key_added": "a/b"}, ValueError, "cannot be saved"),
         ({"n_jobs": 0}, ValueError, "n_jobs must"),
         ({"max_memory": "lots"}, ValueError, "max_memory must"),
-        ({"max_memory": 8}, MemoryError, r"need at least [\d.]+MB, but max_memory allows 8B"),
+        ({"max_memory": 8}, MemoryError, r"need at least [\d.]+ MB, but max_memory allows 8 B"),
         ({"client": "localhost:8786"}, TypeError, r"Client\(address\)"),
         ({"rng": "seed"}, ValueError, "rng must"),
     ],

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import pandas as pd
 from mudata import MuData
 
-from .store import all_or_nothing, update_run
+from .store import all_or_nothing, make_writable
 
 
 def write_scores(mdata: MuData, key: str, scores: Mapping[str, pd.DataFrame]) -> None:
     """Store each modality's table in its own ``obsm``, and all of them in the global one."""
-    update_run(mdata, key)  # turns a view into an object of its own, with the warning
+    make_writable(mdata)
     name = f"{key}_scores"
     tables = [(mdata.mod[mod], table) for mod, table in scores.items()]
     tables.append((mdata, pd.concat(scores.values(), axis=1)))

@@ -123,7 +123,8 @@ def all_or_nothing(*slots: tuple[MutableMapping[str, Any], str]) -> Iterator[Non
         raise
 
 
-def _make_writable(mdata: MuData) -> None:
+def make_writable(mdata: MuData) -> None:
+    """Turn a view into an object of its own, with a warning, as anndata does."""
     if mdata.is_view:
         warn(
             "mdata is a view, so the result does not reach its parent. Call .copy() on it first; "
@@ -135,7 +136,7 @@ def _make_writable(mdata: MuData) -> None:
 
 def write_run(mdata: MuData, key: str, run: Mapping[str, Any], adjacency: sparse.csr_matrix | None) -> None:
     """Store a run in place of any earlier one under `key`, and of all that hung on that one."""
-    _make_writable(mdata)
+    make_writable(mdata)
     attached = [(mdata.varp, f"{key}_edges")]
     if key in mdata.uns:
         attached += [(holder.obsm, f"{key}_scores") for holder in (mdata, *mdata.mod.values())]
@@ -153,13 +154,13 @@ def write_run(mdata: MuData, key: str, run: Mapping[str, Any], adjacency: sparse
 def update_run(mdata: MuData, key: str, **entries: Any) -> None:
     """Add or replace entries of a stored run in one step. An entry given as `None` is removed."""
     run = {**read_run(mdata, key), **entries}
-    _make_writable(mdata)
+    make_writable(mdata)
     mdata.uns[key] = {name: entry for name, entry in run.items() if entry is not None}
 
 
 def write_study(mdata: MuData, key: str, name: str, table: pd.DataFrame, *, of_run: bool) -> None:
     """Store a table that helps to choose a setting: in the run that it is about, or else beside it."""
-    _make_writable(mdata)
+    make_writable(mdata)
     with all_or_nothing((mdata.uns, key), (mdata.uns, f"{key}_{name}")):
         if of_run:
             update_run(mdata, key, **{name: table})

@@ -12,8 +12,7 @@ from mudata import MuData
 
 from .._messages import logger
 from .._mudata.build import without_pulling
-from ..core.resources import free_memory
-from ..io._formats.memory import in_bytes
+from ..core.resources import format_bytes, free_memory
 from ..io._replace import replacing
 
 
@@ -23,7 +22,7 @@ def read_h5mu(path: Path) -> MuData:
     try:
         if (needed := _unpacked_size(path)) > (free := free_memory()):
             raise MemoryError(
-                f"{path} needs {in_bytes(needed)} of memory, but {in_bytes(free)} is free. "
+                f"{path} needs {format_bytes(needed)} of memory, but {format_bytes(free)} is free. "
                 "In Python, bm.tl.bsp can search it as mudata.read_h5mu(path, backed='r')."
             )
         with without_pulling():

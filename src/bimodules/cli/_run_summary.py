@@ -3,7 +3,6 @@
 from mudata import MuData
 
 from .. import get
-from .._messages import count
 
 _SHOWN, _WIDEST = 10, 40
 _COLUMNS = ["n_x", "n_y", "log10_p", "q_value", "n_edges", "n_distal_edges", "locus", "top_term"]
@@ -11,19 +10,10 @@ _COLUMNS = ["n_x", "n_y", "log10_p", "q_value", "n_edges", "n_distal_edges", "lo
 
 def summary(mdata: MuData, mods: tuple[str, str], key: str) -> str:
     """Describe a run, and list its strongest bimodules."""
-    run, found, edges = mdata.uns[key], get.bimodules(mdata, key=key), get.edges(mdata, key=key)
-    x, y = (len(run["tested"][side]) for side in "xy")
-    lines = [
-        f"{count(len(found), 'bimodule')} among {x:,} features of {mods[0]!r} and {y:,} of {mods[1]!r}, "
-        f"at alpha {run['params']['alpha']:g}."
-    ]
+    found, lines = get.bimodules(mdata, key=key), [get.summary(mdata, key=key)]
     if found.empty:
         return lines[0]
-    kinds = edges["locality"].value_counts(sort=False).items() if "locality" in edges else ()
-    shares = ", ".join(f"{n:,} {kind}" for kind, n in kinds if n)
-    lines.append(count(len(edges), "essential edge") + (f": {shares}." if shares else "."))
-
-    if "go_enrichment" in run:
+    if "go_enrichment" in mdata.uns[key]:
         found["top_term"] = (
             get.go_enrichment(mdata, key=key).groupby("bimodule")["name"].first().astype(object)
         )

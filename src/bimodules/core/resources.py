@@ -91,8 +91,8 @@ def format_bytes(n_bytes: float) -> str:
     """Write a size as `count_bytes` reads it, rounded up."""
     for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
         if n_bytes >= scale:
-            return f"{math.ceil(10 * n_bytes / scale) / 10:g}{unit}"
-    return f"{n_bytes:.0f}B"
+            return f"{math.ceil(10 * n_bytes / scale) / 10:.1f} {unit}"
+    return f"{n_bytes:.0f} B"
 
 
 class Budget(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..._text.lines import open_bytes
-from ...core.resources import free_memory
+from ...core.resources import format_bytes, free_memory
 
 _SAMPLE_BYTES = 1 << 22
 _BLOCK_CELLS = 1 << 19
@@ -19,18 +19,14 @@ def block_rows(width: int) -> int:
     return max(1, _BLOCK_CELLS // max(width, 1))
 
 
-def in_bytes(n_bytes: float) -> str:
-    """Write a size for a message."""
-    return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:,.1f} MB"
-
-
 def check_fits(path: Path, n_rows: int, width: int, dtype: DTypeLike, *, held: int = 0) -> None:
     """Refuse a matrix that is larger than the free memory, beside the bytes of it that are `held` already."""
     needed, free = n_rows * width * np.dtype(dtype).itemsize, free_memory() + held
     if needed > free:
         raise MemoryError(
-            f"{path} holds about {n_rows:,} x {width:,} values, which need {in_bytes(needed)} of memory, but "
-            f"{in_bytes(free)} is free. Read a part of it (a region, fewer samples), or filter it first."
+            f"{path} holds about {n_rows:,} x {width:,} values, which need {format_bytes(needed)} of "
+            f"memory, but {format_bytes(free)} is free. Read a part of it (a region, fewer samples), or "
+            "filter it first."
         )
 
 
