@@ -19,6 +19,8 @@ import bimodules as bm
 from bimodules.core.edges import essential_edges
 
 ALPHA = 0.02
+# With this many samples planted bimodules merge, so the cure is measured too.
+MERGING_SAMPLES, BACKGROUND_COR = 600, 0.03
 Row = dict[str, float]
 
 
@@ -100,8 +102,8 @@ def score_run(mdata: MuData, which: str, x: np.ndarray, y: np.ndarray) -> Row:
         )
         for _, own in bm.get.members(mdata, which=which).groupby("bimodule")
     ]
-    effective_number = mdata.uns["bsp"]["stats"]["effective_number"]
-    return Truth(mdata).score_sets(found, x, y) | {"effective number": effective_number}
+    counts = {name: mdata.uns["bsp"]["stats"][name] for name in ("effective_number", "n_filtered")}
+    return Truth(mdata).score_sets(found, x, y) | counts
 
 
 def paper(mdata: MuData, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, Row]]:
@@ -109,6 +111,10 @@ def paper(mdata: MuData, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, Ro
     yield "BSP, distinct", score_run(mdata, "all", x, y)
     yield "BSP, representatives", score_run(mdata, "representative", x, y)
     yield "pairs", Truth(mdata).score_pairs(rival_methods.significant_pairs(x, y))
+    if len(x) >= MERGING_SAMPLES:
+        bm.tl.bsp(mdata, alpha=ALPHA, background_cor=BACKGROUND_COR)
+        yield "with background, distinct", score_run(mdata, "all", x, y)
+        yield "with background, representatives", score_run(mdata, "representative", x, y)
 
 
 def auto(mdata: MuData, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, Row]]:
@@ -129,9 +135,8 @@ def rivals(mdata: MuData, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, R
     # An even weight on a planted bimodule of average size has this L1 norm, as a share of sqrt(features).
     fitting = (2 * len(truth.planted)) ** -0.5
     tuned = rival_methods.cross_validated_bound(x, y, [fitting * factor for factor in (0.5, 1, 2, 4)])
-    for bound in sorted({fitting / 2, tuned}):
-        found = rival_methods.sparse_cca(x, y, bound, len(truth.planted))
-        yield f"sCCA {bound:.2f}{', tuned' * (bound == tuned)}", truth.score_sets(found, x, y)
+    found = rival_methods.sparse_cca(x, y, tuned, len(truth.planted))
+    yield f"sCCA, bound {tuned:.3f}", truth.score_sets(found, x, y)
 
 
 def main() -> None:
