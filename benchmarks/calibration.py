@@ -134,7 +134,7 @@ def main() -> None:
     if {"tails", "giants"} & set(args.only) and not (args.folder / "data").is_dir():
         parser.error(f"{args.folder} has no folder 'data'. Name another, or use --only q_values merging.")
     bm.settings.verbosity, bm.settings.progress, bm.settings.n_jobs = "error", False, args.n_jobs
-    warnings.filterwarnings("ignore", category=FutureWarning, module="mudata")
+    warnings.filterwarnings("ignore", module="mudata")
     for name in args.only:
         table = pd.DataFrame(studies[name](args.folder))
         print(f"{name}\n{table.round(3).to_string(index=False)}\n", flush=True)

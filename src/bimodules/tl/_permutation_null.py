@@ -32,7 +32,7 @@ def permutation_null(
     At a p-value P, the false discovery rate is (1 + shuffled representatives at or below P) /
     `n_permutations` / real representatives at or below P. A q-value is the least such rate at its P or above.
     It cannot fall under 1 / (`n_permutations` * representatives), so a run with few bimodules needs more
-    permutations.
+    permutations. The covariates' effect is taken out before the shuffle, and they are removed again after it.
 
     Parameters
     ----------

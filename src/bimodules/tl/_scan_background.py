@@ -71,7 +71,7 @@ def scan_background(
     if table["suggested"].any():
         best = table[table["suggested"]].iloc[0]
         logger.info(
-            f"Try background_cor={best['background_cor']:g}: effective number "
+            f"Suggested background_cor={best['background_cor']:g}: effective number "
             f"{best['effective_number']:.1f}, largest bimodule {best['largest_n_x']:,} x "
             f"{best['largest_n_y']:,}."
         )

@@ -32,7 +32,8 @@ def tune_alpha(
 
     As in the paper, the samples of half of each modality's features are shuffled, covariates are removed
     afterwards, and the search runs. An essential edge that touches a shuffled feature is false. The edge
-    error is the mean share of such edges in the representatives, and 0 where nothing is found.
+    error is the mean share of such edges in the representatives, and 0 where nothing is found. Unlike in the
+    paper, the covariates' effect is also taken out before the shuffle, since it would hide false edges.
 
     This does not change the bimodules of a stored run. ``bsp(mdata, alpha="auto")`` tunes and then searches.
 
