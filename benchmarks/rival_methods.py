@@ -50,7 +50,7 @@ def condor(pairs: np.ndarray, *, giant_only: bool) -> Sets:
     y = network.tar_memb["tar"].str.removeprefix("tar_").astype(int).to_numpy()
     y_labels = network.tar_memb["community"].to_numpy()
 
-    # netZooPy returns the starting communities of its first side, not the last ones, so redo BRIM's last sweep.
+    # netZooPy returns its first side's starting communities, not the final ones, so redo BRIM's last sweep.
     links = pd.crosstab(pairs[0], pd.Series(y_labels, index=y)[pairs[1]].to_numpy())
     x_labels = (links - np.outer(links.sum(axis=1), links.sum(axis=0)) / pairs.shape[1]).idxmax(axis=1)
     return [(own.index.to_numpy(), y[y_labels == label]) for label, own in x_labels.groupby(x_labels)]

@@ -44,7 +44,7 @@ class Truth:
         )
 
     def is_false(self, pairs: np.ndarray, *, strict: bool = False) -> np.ndarray:
-        """Flag uncorrelated pairs. With `strict`, a bridge counts as correlated with its two parents alone."""
+        """Flag uncorrelated pairs. With `strict`, only a bridge's two parents count as correlated with it."""
         group = np.arange(len(self.names[0])) if strict else self.owners[0]
         codes = [group[x] * len(self.names[1]) + y for x, y in (pairs, self.bridges)]
         owner = self.owners[0][pairs[0]]
@@ -83,7 +83,7 @@ class Truth:
         }
 
     def score_pairs(self, pairs: np.ndarray) -> Row:
-        """Score single pairs: the share that is false, and the share of each planted bimodule's that is found."""
+        """Score single pairs: the share that is false, and the share of planted ones that is found."""
         x_owner, y_owner = (owners[own] for owners, own in zip(self.owners, pairs, strict=True))
         inside = np.bincount(x_owner[(x_owner == y_owner) & (x_owner >= 0)], minlength=len(self.n_pairs))
         return {
