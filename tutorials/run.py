@@ -1,0 +1,84 @@
+"""Execute the tutorials: the first always, and the others where their data is at hand.
+
+The data is looked for in $BIMODULES_SHARED, by default the folder `shared` beside the clone.
+"""
+
+import argparse
+import os
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+from traitlets.config import Config
+
+HERE = Path(__file__).resolve().parent
+SHARED = Path(os.environ.get("BIMODULES_SHARED") or HERE.parent.parent / "shared").resolve()
+# What each notebook reads from `bm.settings.datasetdir`, and where that lies under SHARED/data.
+NEEDS = {
+    "quickstart": {},
+    "yeast": {"yeast.rda": "yeast/yeast.rda", "go": "go"},
+    "geuvadis": {"geuvadis": "geuvadis"},
+    "citeseq": {"pbmc_10k_protein_v3.h5ad": "citeseq/pbmc_10k_protein_v3.h5ad"},
+}
+WARNING = re.compile(r"^\S+:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
+DURATION = re.compile(r" in [\d.,]+ (?:s|min)\b")
+
+
+def execute(notebook, sources):
+    """Run a notebook in an empty folder, whose `data` holds links to its files."""
+    environment = {**os.environ, "BIMODULES_DATA_DIR": "data"}
+    environment.pop("MPLBACKEND", None)  # or the kernel would show no pictures
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "data").mkdir()
+        for name, source in sources.items():
+            Path(folder, "data", name).symlink_to(source)
+        NotebookClient(
+            notebook,
+            config=Config(KernelManager={"transport": "ipc", "ip": str(Path(folder, "kernel"))}),
+            timeout=600,
+            record_timing=False,
+            coalesce_streams=True,
+            extra_arguments=["--IPKernelApp.exec_lines=import bimodules; bimodules.settings.progress=False"],
+        ).execute(cwd=folder, env=environment)
+
+
+def tidy(notebook):
+    """Drop what differs from run to run. Only cells with the tag `warns` may warn, and those must."""
+    for cell in notebook.cells:
+        n_warnings = 0
+        for output in cell.get("outputs", []):
+            if output.output_type == "stream":
+                output.text, n = WARNING.subn(r"\1", DURATION.sub("", output.text))
+                n_warnings += n
+        if bool(n_warnings) != ("warns" in cell.metadata.get("tags", [])):
+            shown = "".join(output.get("text", "") for output in cell.outputs)
+            sys.exit(f"{'A stray' if n_warnings else 'No'} warning from:\n{cell.source}\n\n{shown}")
+    notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"some of {', '.join(NEEDS)}; by default all")
+    parser.add_argument("--store", action="store_true", help="write the outputs into the notebooks")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(NEEDS):
+        parser.error(f"no tutorial is named {min(unknown)!r}; choose from {', '.join(NEEDS)}")
+    for name in arguments.names or NEEDS:
+        sources = {link: SHARED / "data" / source for link, source in NEEDS[name].items()}
+        if absent := [source for source in sources.values() if not source.exists()]:
+            print(f"Skipped {name}: there is no {absent[0]}.", flush=True)
+            continue
+        path = HERE / f"{name}.ipynb"
+        notebook = nbformat.read(path, as_version=4)
+        execute(notebook, sources)
+        if arguments.store:
+            tidy(notebook)
+            nbformat.write(notebook, path)
+        print(f"Ran {name}.", flush=True)
+
+
+if __name__ == "__main__":
+    main()
