@@ -42,6 +42,12 @@ def count(n: int, noun: str, plural: str | None = None) -> str:
     return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
 
 
+def count_found(n_representatives: int, n_all: int) -> str:
+    """Say how many bimodules a run found."""
+    others = f" ({n_all:,} with those that overlap them)" if n_all > n_representatives else ""
+    return count(n_representatives, "bimodule") + others
+
+
 @contextmanager
 def progress_bar(description: str, total: float) -> Iterator[Callable[[float], object]]:
     """Show a bar with the time left, once a second has passed. Yields the function that advances it."""

@@ -68,7 +68,7 @@ def test_selection_is_scipys_benjamini_yekutieli_even_from_noisy_statistics(seed
 @pytest.mark.parametrize("whole_gram", [False, True])
 @pytest.mark.parametrize(
     ("n_dims", "size", "flips"),
-    [(50, 6, 0.005), (200, 60, 0.01), (40, 300, 0.02), (40, 300, 0.4), (700, 500, 0.2), (700, 200, 0.4)],
+    [(50, 6, 0.005), (200, 60, 0.01), (40, 300, 0.02), (40, 300, 0.4), (700, 500, 0.2), (1100, 200, 0.4)],
 )
 def test_traces_of_nearly_equal_sets(n_dims, size, flips, whole_gram):
     rng = np.random.default_rng(0)
@@ -81,7 +81,11 @@ def test_traces_of_nearly_equal_sets(n_dims, size, flips, whole_gram):
     sets, gram = sets.pick(order), vectors.astype(float) @ vectors.astype(float).T
     with start_threads(1) as threads:
         traces = set_traces(
-            vectors, sets, labels, threads, *((gram, np.arange(900, dtype="i4")) if whole_gram else ())
+            vectors,
+            sets,
+            labels,
+            lambda _: threads,
+            *((gram, np.arange(900, dtype="i4")) if whole_gram else ()),
         )
     for i in range(0, sets.n_sets, 5):
         own = sets.part(i, i + 1).members

@@ -93,3 +93,14 @@ def test_sets_that_outgrow_the_limit_stop_the_run():
     with pytest.raises(MemoryError, match=r"outgrown.*background_cor"):
         bm.tl.bsp(mdata, max_memory="35MB", n_jobs=1)
     assert "bsp" not in mdata.uns
+
+
+def test_a_gram_matrix_that_cannot_fit_stops_the_run_and_names_a_size_that_will_do():
+    rng = np.random.default_rng(0)
+    shared = rng.normal(size=(900, 1))
+    mdata = two_modalities(*(shared + rng.normal(size=(900, m)) for m in (900, 2)))
+    with pytest.raises(MemoryError, match="Raise max_memory to") as refusal:
+        bm.tl.bsp(mdata, max_memory="45MB", n_jobs=1)
+    with pytest.warns(UserWarning, match="Giant"):
+        bm.tl.bsp(mdata, max_memory=str(refusal.value).split("max_memory to ")[1].split(" or")[0], n_jobs=1)
+    assert bm.get.bimodules(mdata)["n_x"].tolist() == [900]

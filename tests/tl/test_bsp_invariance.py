@@ -72,7 +72,7 @@ def test_threads_and_memory(study, options):
     on_disk=st.booleans(),
     vectors=st.sampled_from([40_000, 10**8]),
     hits=st.sampled_from([30_000, 10**8]),
-    held_hits=st.sampled_from([0, 100_000, 10**8]),
+    held=st.sampled_from([0, 100_000, 10**8]),
     kept_rows=st.sampled_from([0, 300_000, 10**8]),
 )
 def test_every_way_of_running_short_of_memory(study, on_disk, **shares):

@@ -18,8 +18,6 @@ from .selection import select
 from .threads import Threads
 from .traces import set_traces
 
-_MAX_GRAM_FEATURES = 4096
-
 
 class Level(NamedTuple):
     """How strict a step is."""
@@ -49,6 +47,8 @@ class Engine:
         self.threads, self.budget, self.progress = threads, budget, progress
         self._divisors = [n_tests * harmonic(n_tests) for n_tests in backend.n_features]
         self._grams: dict[int, Floats] = {}
+        self._gram_entries = [0, 0]
+        self._unspent = budget.steps
 
     def pieces(self, side: int, sets: Sets, labels: Counts) -> Iterator[tuple[slice, Work]]:
         """Cut sets into pieces whose rows, and whose hits under the null, fit in memory."""
@@ -63,16 +63,37 @@ class Engine:
             vectors = self.backend.take(side, features)
             yield slice(start, stop), Work(side, features, vectors, local, labels[start:stop], precise)
 
+    def spend(self, n_bytes: int) -> None:
+        """Note memory that remembered steps take for the rest of the run."""
+        self._unspent -= n_bytes
+        if self._unspent < 0:
+            raise self.budget.outgrown()
+
+    @property
+    def _room(self) -> int:
+        """The bytes that are free for float64 matrices, which are made only while no hits are held."""
+        grams = sum(gram.nbytes for gram in self._grams.values())
+        return self.budget.hits + self.budget.held + self._unspent - grams
+
+    def threads_for(self, n_bytes: float) -> Threads:
+        """Return as many threads as can each hold matrices of this size."""
+        if n_bytes > self._room:
+            raise self.budget.outgrown(times=n_bytes / self._room)
+        return self.threads.at_most(int(self._room / (n_bytes + 1)))
+
     def traces(self, work: Work) -> Traces:
         """Compute what the null law needs to know of each set."""
-        gram = self._whole_gram(work.side) if len(work.sets.members) > work.sets.n_sets else None
-        return set_traces(work.vectors, work.sets, work.labels, self.threads, gram, work.features)
+        return set_traces(
+            work.vectors, work.sets, work.labels, self.threads_for, self._whole_gram(work), work.features
+        )
 
-    def _whole_gram(self, side: int) -> Floats | None:
-        """Keep all dot products of a side that has few features and many samples, as single cells have."""
-        n_features = self.backend.n_features[side]
-        fits = 4 * n_features * (2 * n_features + self.backend.n_dims) <= self.budget.vectors
-        if side not in self._grams and fits and n_features <= min(_MAX_GRAM_FEATURES, self.backend.n_dims):
+    def _whole_gram(self, work: Work) -> Floats | None:
+        """Keep all dot products of a side with many samples, once its sets have cost as much one by one."""
+        side, n_features, n_dims = work.side, self.backend.n_features[work.side], self.backend.n_dims
+        self._gram_entries[side] += min(int((work.sets.sizes**2).sum()), 2 * len(work.features) ** 2)
+        pays = n_features <= 2 * n_dims and self._gram_entries[side] >= n_features**2 / 2
+        fits = 8 * n_features**2 <= min(self.budget.held, self._room - 4 * n_features * n_dims)
+        if pays and fits and side not in self._grams:
             everything = np.arange(n_features, dtype=np.int32)
             self._grams[side] = exact.gram(self.backend.take(side, everything), self.threads)
         return self._grams.get(side)

@@ -1,6 +1,5 @@
 """The step of every single feature of both sides, from one product of the two."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,8 +14,8 @@ from .null import Traces
 _BYTES_PER_HELD_HIT = 20
 
 
-def first_pass(engine: Engine, checkpoint: Checkpoint, spend: Callable[[int], None]) -> dict[int, list[Sets]]:
-    """Return the steps by side and level. `spend` is told the bytes that they take.
+def first_pass(engine: Engine, checkpoint: Checkpoint) -> dict[int, list[Sets]]:
+    """Return the steps by side and level.
 
     The smaller side is scored against the larger. Read the other way, its hits are those of the larger side,
     which is missing from the answer if they were too many to hold.
@@ -24,7 +23,7 @@ def first_pass(engine: Engine, checkpoint: Checkpoint, spend: Callable[[int], No
     n_features = engine.backend.n_features
     side = X if n_features[X] <= n_features[Y] else Y
     singles = Sets.singletons(np.arange(n_features[side], dtype=np.int32))
-    room = engine.budget.held_hits // _BYTES_PER_HELD_HIT
+    room = engine.budget.held // _BYTES_PER_HELD_HIT
     parts: list[list[Sets]] = []
     held: list[Found] = []
     with engine.progress("First pass", singles.n_sets) as advance:
@@ -34,7 +33,7 @@ def first_pass(engine: Engine, checkpoint: Checkpoint, spend: Callable[[int], No
                 question, partial(_scan, engine, work, room, advance)
             )
             parts.append(Sets.from_arrays(selected))
-            spend(sum(array.nbytes for array in selected))
+            engine.spend(sum(array.nbytes for array in selected))
             room = room - len(owners) if len(owners) == n_hits else -1
             held = [*held, Found(owners, features, statistics)] if room >= 0 else []
     steps = {side: Sets.join_levels(parts)}
@@ -43,7 +42,7 @@ def first_pass(engine: Engine, checkpoint: Checkpoint, spend: Callable[[int], No
         steps[1 - side] = engine.select(
             1 - side, hits, *_singles(engine, n_features[1 - side]), partial(_exact, engine, 1 - side)
         )
-        spend(sum(sets.members.nbytes for sets in steps[1 - side]))
+        engine.spend(sum(sets.members.nbytes for sets in steps[1 - side]))
     return steps
 
 

@@ -57,6 +57,9 @@ class LocalBackend:
         is_kept, new = kept.admit(batches, work.features, product.cost(self.n_dims))
         self._keep(work.vectors, new, targets, kept.squares[kept.n_kept - len(new) : kept.n_kept])
 
+        if work.sets.n_sets > 1:  # each running task may reach its limit before any is heard of
+            limit = min(limit, max(limit // (2 * self._threads.n_jobs), 2**17))
+
         def multiply(which: Counts, span: slice) -> Found:
             with targets.using(span) as shard:
                 return scoring.score(batches, rows, which, cutoffs, shard, span.start, limit)

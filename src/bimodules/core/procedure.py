@@ -140,7 +140,8 @@ def _significant(
             r = exact.correlations(rows[X], np.searchsorted(held[X], x), rows[Y], np.searchsorted(held[Y], y))
             return x, y, float(np.vdot(r, r)), essential_edges(r)
 
-        described += engine.threads.map(describe, run)
+        threads = engine.threads_for(3 * 8 * max(size(x) * size(y) for x, y in run))
+        described += threads.map(describe, run)
 
     statistics = np.array([statistic for _, _, statistic, _ in described])
     # As precise as the float32 features. Further digits would depend on which sets shared their traces.

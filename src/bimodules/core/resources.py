@@ -103,8 +103,8 @@ class Budget(NamedTuple):
     vectors: int
     """The rows of the sets that are being scored."""
     hits: int
-    held_hits: int
-    """The first pass's hits for the larger side, which are complete only at its end."""
+    held: int
+    """In the first pass, the larger side's hits, which are complete only at its end. Later, Gram matrices."""
     kept_rows: int
     steps: int
     """The remembered steps."""
@@ -124,8 +124,17 @@ class Budget(NamedTuple):
         on_disk = view_bytes > total - fixed - max(least, total // 5)
         spare = total - fixed - (0 if on_disk else view_bytes)
         # Past these caps more memory buys no speed.
-        vectors = min(spare // 8, max(192 * _MB, 40_000 * n_samples))
+        vectors = min(spare // 8, max(192 * _MB, 160_000 * n_samples))
         hits = min(spare // 4, max(256 * _MB, 100 * n_features))
-        held_hits, kept_rows = spare // 5, min(spare // 8, 400 * _MB)
-        steps = spare - vectors - hits - held_hits - kept_rows
-        return cls(total, on_disk, vectors, hits, held_hits, kept_rows, steps)
+        held, kept_rows = spare // 5, min(spare // 8, 400 * _MB)
+        steps = spare - vectors - hits - held - kept_rows
+        return cls(total, on_disk, vectors, hits, held, kept_rows, steps)
+
+    def outgrown(self, times: float = 2) -> MemoryError:
+        """Return the error for sets that turn out to need so many `times` their share."""
+        return MemoryError(
+            f"The searches' sets have outgrown their share of max_memory ({format_bytes(self.total)}): very "
+            f"many features are correlated. Raise max_memory to {format_bytes(max(times, 2) * self.total)} "
+            "or more, start from fewer seeds (seeds=0.1), or remove shared variation with covariates or "
+            "background_cor."
+        )

@@ -11,7 +11,6 @@ from .batching import similarity_order
 from .checkpoint import Checkpoint
 from .engine import Engine
 from .first_pass import first_pass
-from .resources import format_bytes
 
 _BYTES_PER_STEP = 800  # with the search that asked for it
 
@@ -26,13 +25,13 @@ class Steps:
         ]
         self._singles: dict[int, list[Sets]] = {}
         self._distinct: dict[FeatureSet, FeatureSet] = {}
-        self._n_bytes = self._n_rounds = 0
+        self._n_rounds = 0
 
     def of_seeds(self, seeds: tuple[Indices, Indices]) -> list[list[Sets]]:
         """Return first steps by side and level, a set for each feature. Only the seeds' need be filled in."""
         p, q = self.engine.backend.n_features
         if len(seeds[X]) * q + len(seeds[Y]) * p >= p * q:
-            self._singles = first_pass(self.engine, self._checkpoint, self._spend)
+            self._singles = first_pass(self.engine, self._checkpoint)
         return [self._singles.get(side) or self._of_singles(side, np.sort(seeds[side])) for side in (X, Y)]
 
     def learn(self, side: int, requests: Iterable[tuple[int, FeatureSet]]) -> None:
@@ -66,7 +65,7 @@ class Steps:
         for features in sets:
             if (shared := self._distinct.get(features)) is None:
                 shared = self._distinct[features] = features
-                self._spend(len(features))
+                self.engine.spend(len(features))
             yield shared
 
     def _learn_part(self, side: int, sets: list[FeatureSet], asked: Mask, advance: Advance) -> None:
@@ -84,18 +83,7 @@ class Steps:
         self, level: int, side: int, questions: list[FeatureSet], answers: Iterable[FeatureSet]
     ) -> None:
         self.known[level][side].update(zip(questions, self.share(answers), strict=True))
-        self._spend(_BYTES_PER_STEP * len(questions))
-
-    def _spend(self, n_bytes: int) -> None:
-        self._n_bytes += n_bytes
-        budget = self.engine.budget
-        if self._n_bytes > budget.steps:
-            raise MemoryError(
-                "The searches' sets have outgrown their share of max_memory "
-                f"({format_bytes(budget.total)}): very many features are correlated. Raise max_memory to "
-                f"{format_bytes(2 * budget.total)} or more, start from fewer seeds (seeds=0.1), or remove "
-                "shared variation with covariates or background_cor."
-            )
+        self.engine.spend(_BYTES_PER_STEP * len(questions))
 
     def _steps(self, work: Work, asked: Mask, advance: Advance) -> list[Sets]:
         question = "steps", work.side, work.features, *work.sets, asked
@@ -112,6 +100,6 @@ class Steps:
                     parts.append(
                         self._steps(work, np.ones((len(self.known), work.sets.n_sets), np.bool_), advance)
                     )
-                    self._spend(sum(sets.members.nbytes for sets in parts[-1]))
+                    self.engine.spend(sum(sets.members.nbytes for sets in parts[-1]))
         n_before = np.searchsorted(features, np.arange(self.engine.backend.n_features[side] + 1))
         return [Sets(sets.starts[n_before], sets.members) for sets in Sets.join_levels(parts)]

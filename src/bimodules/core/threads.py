@@ -21,6 +21,12 @@ class Threads(NamedTuple):
 
     pool: ThreadPoolExecutor
     n_jobs: int
+    n_ahead: int
+    """The most tasks that run or wait at once."""
+
+    def at_most(self, n_tasks: int) -> "Threads":
+        """Return threads that run no more than so many tasks at once."""
+        return self if n_tasks >= self.n_jobs else self._replace(n_ahead=n_tasks)
 
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Yield results in order, with only a few tasks ahead of the reader."""
@@ -28,7 +34,7 @@ class Threads(NamedTuple):
         try:
             for item in items:
                 running.append(self.pool.submit(task, item))
-                if len(running) > 4 * self.n_jobs:
+                if len(running) >= self.n_ahead:
                     yield running.popleft().result()
             while running:
                 yield running.popleft().result()
@@ -47,6 +53,6 @@ def start_threads(n_jobs: int) -> Iterator[Threads]:
     pool = ThreadPoolExecutor(n_jobs, thread_name_prefix="bimodules")
     try:
         with _blas().limit(limits=1, user_api="blas"):
-            yield Threads(pool, n_jobs)
+            yield Threads(pool, n_jobs, 4 * n_jobs)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from mudata import MuData
 
-from .._messages import count
+from .._messages import count, count_found
 from .._mudata.store import read_mods, read_run
 
 
@@ -72,7 +72,7 @@ def _findings(
         return
     yield (
         "Found",
-        f"{count(len(table), 'bimodule')} ({len(run['bimodules']):,} with those that overlap them), "
+        f"{count_found(len(table), len(run['bimodules']))}, "
         f"{count(table['n_edges'].sum(), 'essential edge')}",
     )
     members = run["members"][run["members"]["bimodule"].isin(table.index)]

@@ -10,7 +10,7 @@ import pandas as pd
 from mudata import MuData
 from numpy.typing import ArrayLike
 
-from .._messages import count, logger
+from .._messages import count, count_found, logger
 from .._mudata.adjacency import edge_matrix
 from .._mudata.store import check_key, check_mudata, write_run
 from .._pipeline import tables
@@ -172,7 +172,7 @@ def bsp(
     if chosen.any():
         fields = f"uns[{key_added!r}]" + (f" and varp['{key_added}_edges']" if varp else "")
         logger.info(
-            f"Found {count(int(chosen.sum()), 'bimodule')} ({len(chosen):,} with those that overlap them) in "
+            f"Found {count_found(int(chosen.sum()), len(chosen))} in "
             f"{time.perf_counter() - started:.1f} s. Added {fields}."
         )
     else:
