@@ -157,7 +157,7 @@ class Engine:
                 decide,
             )
 
-        n_parts = max(1, min(8 * self.threads.n_jobs, int(hits.starts[-1] - hits.starts[0]) // 2**17))
+        n_parts = max(1, min(8 * self.threads.n_jobs, int(hits.starts[-1] - hits.starts[0]) // 2**19))
         tasks = [
             (level, which)
             for level, wanted in zip(self.levels, asked, strict=True)

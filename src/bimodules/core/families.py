@@ -6,6 +6,7 @@ from .arrays import Counts, Floats, Indices, Sets
 from .jit import kernel
 
 _LOOP_BEATS_BLAS = 160
+_NOT_WORTH_SHARING = 5e6
 
 
 def _majority(sets: Sets, n_features: int) -> tuple[np.ndarray, Sets]:
@@ -45,6 +46,8 @@ def from_gram(gram: Floats, sets: Sets) -> Floats:
     tr (S + Σ s xx')² = tr S² + 2 Σ s x'Sx + tr (sG)²
     tr (S + Σ s xx')³ = tr S³ + 3 Σ s x'S²x + 3 ΣΣ s s' (x'Sx')(x·x') + tr (sG)³, G among those rows alone.
     """
+    if sets.n_sets < 3 or (sets.sizes**3).sum() < _NOT_WORTH_SHARING:
+        return _signed_traces(gram, np.ones(len(gram)), sets)
     anchor, differences = _majority(sets, len(gram))
     saved = sets.sizes.astype(np.float64) ** 3 - 2.0 * differences.sizes.astype(np.float64) ** 3
     near = saved > 0

@@ -122,7 +122,8 @@ class Budget(NamedTuple):
                 "Raise max_memory, lower n_jobs, or test fewer features with mask_var."
             )
         on_disk = view_bytes > total - fixed - max(least, total // 5)
-        spare = total - fixed - (0 if on_disk else view_bytes)
+        # A tenth is left for what the allocator holds back.
+        spare = (total - fixed - (0 if on_disk else view_bytes)) * 9 // 10
         # Past these caps more memory buys no speed.
         vectors = min(spare // 8, max(192 * _MB, 160_000 * n_samples))
         hits = min(spare // 4, max(256 * _MB, 100 * n_features))

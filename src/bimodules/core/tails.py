@@ -21,7 +21,7 @@ LIMIT = 3.0
 _MIN_PAIRS = 1_000_000
 _MAX_SHUFFLES = 1000
 _MAX_FEATURES = 2048
-_BLOCK_VALUES = 2**17  # stays in cache
+_BLOCK_VALUES = 2**19  # smaller blocks spend their time waiting for the GIL
 
 
 class Tails(NamedTuple):
