@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from ctypes import CDLL
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -71,9 +72,13 @@ def floor_seconds(n_samples: int, p: int, q: int) -> float:
     """Time one float32 product of two matrices of these shapes, in the way that is fastest here."""
     rng = np.random.default_rng(0)
     x, y = (rng.random((n, n_samples), dtype=np.float32) for n in sorted((p, q), reverse=True))
-    part = x[:16384], y[:8192]
-    best = min(product(_BLOCKS, (False, True)), key=lambda way: seconds(lambda: _multiply(*part, *way), 2))
-    return seconds(lambda: _multiply(x, y, *best), 5 if n_samples * p * q < 1e11 else 1)
+    # All of y, since how it streams through the cache decides which way is best.
+    part = x[: max(8192, 2**27 // len(y))], y
+    trials = {way: seconds(partial(_multiply, *part, *way), 2) for way in product(_BLOCKS, (False, True))}
+    best = min(trials, key=trials.__getitem__)
+    whole = seconds(partial(_multiply, x, y, *best), 3 if n_samples * p * q < 1e12 else 1)
+    # A long product meets more of a shared machine's noise, and a slow floor would flatter us.
+    return min(whole, trials[best] * len(x) / len(part[0]))
 
 
 def describe_machine() -> str:

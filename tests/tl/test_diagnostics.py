@@ -99,3 +99,12 @@ def test_ranking_the_genes_cures_real_heavy_tails(shared, load, settings):
 
 def test_yeast_does_not_warn(shared):
     assert stats_of(real_data.yeast(shared), seeds=0.05)["tail_inflation"] < 2
+
+
+def test_beside_sparse_genes_the_cure_is_to_rank_the_dense_modality():
+    rng = np.random.default_rng(0)
+    genes = rng.exponential(size=(100, 400)) * (rng.random((100, 400)) < 0.05)
+    mdata = MuData({"prot": modality(rng.lognormal(0, 2, (100, 30)), "p"), "rna": modality(genes, "g")})
+    with pytest.warns(UserWarning, match=r"not mostly zeros, as in transform=\{'prot': 'rank'\}"):
+        bm.tl.bsp(mdata)
+    assert not stats_of(mdata, transform={"prot": "rank"})["heavy_tails"]

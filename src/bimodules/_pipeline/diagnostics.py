@@ -37,7 +37,25 @@ def _cure_for_tails(views: Views) -> str:
     if not rankable or any(side.transform == "rank" for side in sides):
         return f"Filter out rare features, and check the covariates for outliers. {check}"
     side = max(rankable, key=lambda side: _is_expression(sides[side].mod))
-    return f"Rank the expression side, as in transform={{{sides[side].mod!r}: 'rank'}}. {check}"
+    which = "the expression side"
+    if (
+        _is_mostly_ties(views, side)
+        and not _is_mostly_ties(views, 1 - side)
+        and not _is_dosage(views, 1 - side)
+    ):
+        # Breaking so many ties at random would drown the signal.
+        side, which = 1 - side, "the modality that is not mostly zeros"
+    return f"Rank {which}, as in transform={{{sides[side].mod!r}: 'rank'}}. {check}"
+
+
+def _is_mostly_ties(views: Views, side: int) -> bool:
+    n_lowest = views.backend.summaries[side]["n_lowest"][views.tested[side]]
+    return bool(n_lowest.mean() > len(views.problem.samples) / 2)
+
+
+def _is_dosage(views: Views, side: int) -> bool:
+    summary = views.backend.summaries[side]
+    return bool(summary["lowest"].min() >= 0 and summary["highest"].max() <= 2)
 
 
 def _is_expression(mod: str) -> bool:
@@ -45,14 +63,14 @@ def _is_expression(mod: str) -> bool:
 
 
 def find_giant(result: Result, n_features: tuple[int, int]) -> Bimodule | None:
-    """Return the largest bimodule that holds over half of a modality and is not small."""
+    """Return a bimodule that holds over half of a modality and is not small, a representative if one does."""
     giants = [
         found
         for found in result.bimodules
         if len(found.x) + len(found.y) >= _GIANT_FEATURES
         and (2 * len(found.x) > n_features[X] or 2 * len(found.y) > n_features[Y])
     ]
-    return max(giants, key=lambda found: len(found.x) * len(found.y), default=None)
+    return giants[0] if giants else None
 
 
 def many_too_large(result: Result) -> bool:
@@ -71,6 +89,8 @@ def check_giants(views: Views, result: Result) -> bool:
             f"one holds {len(giant.x):,} of the {p:,} features of {x!r} "
             f"and {len(giant.y):,} of the {q:,} of {y!r}"
         )
+        if giant is not result.bimodules[giant.group]:
+            finding += " (it is no representative, so see which='all')"
     elif many_too_large(result):
         finding = (
             f"{count(result.endings['too_large'], 'search', 'searches')} outgrew max_size and gave nothing"

@@ -69,7 +69,7 @@ def remark_on_values(sides: tuple[Side, Side], summaries: list[Summary]) -> None
     if all(side.transform == "rank" for side in sides):
         warn(
             "Ranking both modalities only costs power: the null law needs one side to be near normal. "
-            f"Rank the expression side only, as in transform={{{sides[1].mod!r}: 'rank'}}."
+            f"Rank one only, as in transform={{{sides[1].mod!r}: 'rank'}}."
         )
 
 

@@ -16,6 +16,7 @@ SUMMARY = np.dtype(
         ("tested", "?"),
         ("whole_numbers", "?"),
         ("n_missing", "i4"),
+        ("n_lowest", "i4"),
         ("lowest", "f8"),
         ("highest", "f8"),
         ("highest_negative", "f8"),
@@ -88,6 +89,10 @@ def _inspect(values: Floats, bits: Hashes, weights: Hashes, rounding: float, sum
         for value in row:
             lowest = value if value < lowest else lowest
             highest = value if value > highest else highest
+        n_lowest = 0
+        for j in range(len(row)):
+            n_lowest += row[j] == lowest
+        about.n_lowest = n_lowest
         if lowest < 0:
             for value in row:
                 negative = value if value < 0 else -np.inf

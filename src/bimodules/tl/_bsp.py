@@ -84,7 +84,8 @@ def bsp(
         The samples to use: the name of a boolean ``obs`` column, or booleans along ``mdata.obs``.
     transform
         ``"rank"`` turns each feature into normal scores before covariates, with ties broken at random. It
-        cures heavy tails. Use it on the expression side only, as ``{"rna": "rank"}``, never on genotypes.
+        cures heavy tails. Use it on one modality, as ``{"rna": "rank"}``, and never on genotypes. It costs
+        power where most values are zero, so beside single-cell RNA, rank the proteins.
     missing
         On NaN, raise an error or fill in the feature's mean. Samples that are wholly NaN are left out.
     background_cor
