@@ -65,7 +65,7 @@ def test_files_to_an_annotated_result(run):
     done = run(f"{FILES} -o result.h5mu")
     assert done.status == 0
     assert done.out.startswith("Data:      30 snps by 12 rna features in 80 samples, 2 covariates\n")
-    assert "Found:     1 bimodule " in done.out
+    assert "Found:     1 bimodule, " in done.out
     expected = bm.io.read_eqtl("snps.vcf", "rna.bed", "covariates.txt")
     bm.tl.bsp(expected, covariates="covariates")
     saved = mudata.read_h5mu("result.h5mu")

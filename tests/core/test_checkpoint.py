@@ -43,7 +43,7 @@ def test_killed_again_and_again_it_ends_with_the_same_tables(tmp_path, products)
 
 
 def test_more_memory_than_before_finds_the_same_pieces(tmp_path, products):
-    mdata = bm.datasets.simulate(400, 1200, 1200, 4)
+    mdata = bm.datasets.simulate(400, 1200, 1200, 20)
     expected = run(mdata, checkpoint=tmp_path, max_memory="40MB", n_jobs=1)
     products.clear()
     assert_same_tables(run(mdata, checkpoint=tmp_path), expected)
