@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 from typing import NamedTuple, TypeVar
@@ -35,9 +35,9 @@ class Threads(NamedTuple):
             for item in items:
                 running.append(self.pool.submit(task, item))
                 if len(running) >= self.n_ahead:
-                    yield running.popleft().result()
+                    yield _await(running.popleft())
             while running:
-                yield running.popleft().result()
+                yield _await(running.popleft())
         finally:
             for future in running:
                 future.cancel()
@@ -45,6 +45,13 @@ class Threads(NamedTuple):
     def run(self, task: Callable[[Item], object], items: Iterable[Item]) -> None:
         """Run tasks for their effects."""
         deque(self.map(task, items), maxlen=0)
+
+
+def _await(future: Future[Result]) -> Result:
+    # A Ctrl-C that comes just as a wait begins is heard only when that wait ends, so none is long.
+    while not future.done():
+        wait([future], timeout=0.1)
+    return future.result()
 
 
 @contextmanager
