@@ -11,7 +11,7 @@ from .covariates import independent_columns
 
 def condensed(rows: Floats) -> Floats:
     """Return no more rows than dimensions, with the same sum of squared products with any vector."""
-    return np.linalg.qr(rows, mode="r") if rows.shape[0] > rows.shape[1] else rows
+    return np.asarray(np.linalg.qr(rows, mode="r")) if rows.shape[0] > rows.shape[1] else rows
 
 
 def activities(x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -62,7 +62,7 @@ def prune_chromosome(
         near, near_positions = near[behind:], near_positions[behind:]
 
         linked = (np.abs(rows @ near.T) >= max_r - _ROUNDING) & (at[:, None] - near_positions <= window)
-        keep = ~linked.any(axis=1)
+        keep = np.asarray(~linked.any(axis=1))
         linked = (np.abs(rows @ rows.T) >= max_r - _ROUNDING) & (at - at[:, None] <= window)
         for i in range(len(here)):
             if keep[i]:
