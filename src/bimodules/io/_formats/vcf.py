@@ -3,7 +3,7 @@
 import sys
 import warnings
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, MutableSequence
 from contextlib import closing, contextmanager
 from itertools import chain, islice
 from pathlib import Path
@@ -27,6 +27,7 @@ from .vcf_calls import RecordError, count_alleles, split_dosages
 _HTSLIB_SILENT, _HTSLIB_DEFAULT = 0, 3
 
 Numbered = Iterator[tuple[int, Any]]
+Sites = list[MutableSequence[Any]]  # The columns id, chrom, position, ref and alt.
 
 
 class VcfFile:
@@ -122,34 +123,33 @@ class VcfFile:
         logger.info(f"Reading the field {field} of {self.path.name}.{hint}")
         return field
 
+    def _calls(self, records: Numbered, sites: Sites) -> Iterator[tuple[int, str, int, Any]]:
+        """Yield each record's number, field, count of ALT alleles and values; add its alleles to `sites`."""
+        field, has_field = None, False
+        for number, variant in records:
+            fields, alts, values = variant.FORMAT, variant.ALT, None
+            field = field or self._choose_field(fields)
+            if field in fields:
+                values, has_field = variant.genotype.array() if field == "GT" else variant.format("DS"), True
+            for alt in alts or ".":
+                site = variant.ID or ".", sys.intern(variant.CHROM), variant.POS, variant.REF, alt
+                for column, value in zip(sites, site, strict=True):
+                    column.append(value)
+            yield number, field, len(alts), values
+        if field and not has_field:
+            raise ValueError(f"{self.path} has no field {field}, only {quote(fields, 8)}.")
+
     def _convert(
         self, records: Numbered, columns: NDArray[np.intp], expected: int
     ) -> tuple[NDArray[Any], pd.DataFrame]:
-        matrix, field, has_field = GrowingMatrix(self.path, len(columns), np.int8), None, False
-        ids, chroms, refs, alts, positions, ploidies = [], [], [], [], array("q"), []
+        matrix, ploidies = GrowingMatrix(self.path, len(columns), np.int8), []
+        sites: Sites = [[], [], array("q"), [], []]
+        calls = self._calls(records, sites)
         with progress_bar("Reading genotypes", max(expected, 1)) as advance:
-            while True:
-                numbers, values, n_alts = [], [], []
-                for number, variant in islice(records, block_rows(len(self.samples))):
-                    fields, alleles = variant.FORMAT, variant.ALT
-                    field = field or self._choose_field(fields)
-                    if field in fields:
-                        values.append(variant.genotype.array() if field == "GT" else variant.format("DS"))
-                        has_field = True
-                    else:
-                        values.append(None)
-                    numbers.append(number)
-                    n_alts.append(len(alleles))
-                    for allele in alleles or ".":
-                        ids.append(variant.ID or ".")
-                        chroms.append(sys.intern(variant.CHROM))
-                        positions.append(variant.POS)
-                        refs.append(variant.REF)
-                        alts.append(allele)
-                if not numbers:
-                    break
+            while block := list(islice(calls, block_rows(len(self.samples)))):
+                numbers, fields, n_alts, values = map(list, zip(*block, strict=True))
                 try:
-                    if field == "GT":
+                    if fields[0] == "GT":
                         dosages, ploidy = count_alleles(values, np.array(n_alts), columns, len(self.samples))
                         ploidies.append(ploidy)
                     else:
@@ -157,10 +157,8 @@ class VcfFile:
                 except RecordError as error:
                     raise self._fault(numbers[error.record], str(error)) from None
                 matrix.append(dosages)
-                advance(len(numbers))
-        if field and not has_field:
-            raise ValueError(f"{self.path} has no field {field}, only {quote(fields, 8)}.")
-        var = variant_table(ids, chroms, positions, refs, alts)
+                advance(len(block))
+        var = variant_table(*sites)
         return matrix.finish(), var.assign(ploidy=np.concatenate(ploidies)) if ploidies else var
 
 
