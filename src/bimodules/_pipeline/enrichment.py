@@ -1,5 +1,6 @@
 """From a stored run and annotations to tables of enriched terms."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,39 +96,25 @@ def enrich(
 ) -> None:
     """Test every bimodule that is large enough, and store `name`, its summary and its settings."""
     table, features = read_run(mdata, key)["bimodules"], tested_features(mdata, key)[side].to_numpy()
-    members = {
-        number: member[side]
-        for number, member in zip(table.index, member_rows(mdata, key), strict=True)
-        if len(member[side]) >= limits.min_genes
-    }
-    found: dict[bytes, dict[str, np.ndarray]] = {}
-    results, summary, rng = [], [], np.random.default_rng(seed)
-    with progress_bar("Enrichment", len(members)) as advance:
-        for number, member in members.items():
-            member = np.sort(member[rows[member] >= 0])
-            if (same := member.tobytes()) not in found:
-                found[same] = _test(background, rows[member], features[member], limits.alpha)
-            results.append(found[same])
-            size = len(np.unique(rows[member]))
+    members = zip(table.index, (both[side] for both in member_rows(mdata, key)), strict=True)
+    sets = {n: np.sort(genes[rows[genes] >= 0]) for n, genes in members if len(genes) >= limits.min_genes}
+    # Many bimodules have the same genes, which are tested once.
+    test = cache(lambda *genes: _test(background, rows[[*genes]], features[[*genes]], limits.alpha))
+    found, summary, rng = [], [], np.random.default_rng(seed)
+    with progress_bar("Enrichment", len(sets)) as advance:
+        for number, genes in sets.items():
+            found.append(test(*genes.tolist()))
+            size = len(np.unique(rows[genes]))
             n_random = limits.n_random if table.at[number, "representative"] else 0
             control = _control(background, size, n_random, limits.alpha, rng)
-            summary.append((number, size, len(found[same]["term"]), *control))
+            summary.append((number, size, len(found[-1]["term"]), *control))
             advance(1)
 
     totals = pd.DataFrame(summary, columns=list(_SUMMARY_TYPES)).astype(_SUMMARY_TYPES)
     # A set of no genes gives every column its type when there is no bimodule.
-    results.append(_test(background, rows[:0], features[:0], limits.alpha))
-    columns = {column: np.concatenate([result[column] for result in results]) for column in results[0]}
-    columns |= {column: text_column(columns[column]) for column in ("term", "name", "genes")}
-    terms = pd.DataFrame({"bimodule": np.repeat(totals["bimodule"].to_numpy(), totals["n_terms"]), **columns})
-    params = {
-        "mod": read_mods(mdata, key)[side],
-        **params,
-        **limits._asdict(),
-        "rng": seed,
-        "n_background_genes": background.n_genes,
-        "n_tested_terms": len(background.terms),
-    }
+    terms = _stack([*found, test()], totals)
+    params = {"mod": read_mods(mdata, key)[side], **params, **limits._asdict(), "rng": seed}
+    params |= {"n_background_genes": background.n_genes, "n_tested_terms": len(background.terms)}
     update_run(mdata, key, **{name: terms, f"{name}_summary": totals, f"{name}_params": params})
     _log_result(totals[totals["bimodule"].isin(table.index[table["representative"]])], background, limits)
 
@@ -139,6 +126,12 @@ _SUMMARY_TYPES = {
     "random_share_enriched": float,
     "random_n_terms": float,
 }
+
+
+def _stack(found: list[dict[str, np.ndarray]], totals: pd.DataFrame) -> pd.DataFrame:
+    columns = {column: np.concatenate([result[column] for result in found]) for column in found[0]}
+    columns |= {column: text_column(columns[column]) for column in ("term", "name", "genes")}
+    return pd.DataFrame({"bimodule": np.repeat(totals["bimodule"].to_numpy(), totals["n_terms"]), **columns})
 
 
 def _test(background: Background, rows: np.ndarray, names: np.ndarray, alpha: float) -> dict[str, np.ndarray]:

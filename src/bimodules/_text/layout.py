@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from itertools import chain, takewhile
 
 from .numbers import MISSING, is_number
 
@@ -89,25 +89,24 @@ def _heads_numbers(rows: Sequence[list[str]], width: int) -> bool:
 
 def count_titles(rows: Sequence[list[str]], columns: range, separator: str, *, header: bool) -> int:
     """Count the titles and comments above the table."""
-    width = columns.stop
-    for i, row in enumerate(rows[:-1]):
-        filled = sum(map(bool, row))
-        above_header = header and _heads_numbers(rows[i + 1 :], width)
-        if row[0].startswith("#"):
-            title = not header or filled < len(columns) or above_header or rows[i + 1][0].startswith("#")
-        elif len(columns) == 1:
-            title = False
-        elif len(row) == width - 1 and header and filled == len(row):
-            title = above_header or (filled == 1 and len(rows) > 2 and not _is_data(rows[i + 1 :]))
-        elif separator == " ":
-            title = len(row) != width
-        else:
-            # A longer line that does not fit is a faulty header, which must not be passed over.
-            sparse = filled <= max(1, len(columns) // 2) and not any(row[width - 1 :])
-            title = sparse or (len(row) != width and above_header and filled <= 3)
-        if not title:
-            return i
-    return len(rows) - 1
+    titles = (_is_title(rows, i, columns, separator, header) for i in range(len(rows) - 1))
+    return sum(takewhile(bool, titles))
+
+
+def _is_title(rows: Sequence[list[str]], i: int, columns: range, separator: str, header: bool) -> bool:
+    row, below, width = rows[i], rows[i + 1 :], columns.stop
+    filled, above_header = sum(map(bool, row)), header and _heads_numbers(below, width)
+    if row[0].startswith("#"):
+        return not header or filled < len(columns) or above_header or below[0][0].startswith("#")
+    if len(columns) == 1:
+        return False
+    if header and len(row) == filled == width - 1:  # as long as a header from R
+        return above_header or (filled == 1 and len(rows) > 2 and not _is_data(below))
+    if separator == " ":
+        return len(row) != width
+    # A longer line that does not fit is a faulty header, which must not be passed over.
+    sparse = filled <= max(1, len(columns) // 2) and not any(row[width - 1 :])
+    return sparse or (len(row) != width and above_header and filled <= 3)
 
 
 def _is_data(rows: Sequence[list[str]]) -> bool:
