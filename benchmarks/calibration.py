@@ -17,8 +17,7 @@ from mudata import MuData
 import bimodules as bm
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-import misleading_data
-import real_data
+from support import misleading_data, real_data
 
 Rows = Iterator[dict[str, Any]]
 

@@ -24,8 +24,8 @@ from mudata import MuData
 from threadpoolctl import threadpool_limits
 
 import bimodules as bm
-from bimodules.genomics.annotations import read_go_annotations
-from bimodules.genomics.ontology import read_ontology
+from bimodules._analyses.enrichment.annotations import read_go_annotations
+from bimodules._analyses.enrichment.ontology import read_ontology
 
 
 def seconds(task: Callable[[], object]) -> float:

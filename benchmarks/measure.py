@@ -16,7 +16,7 @@ import numpy as np
 import psutil
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from bimodules.core.resources import usable_cores
+from bimodules._runtime.resources import usable_cores
 
 _BLOCKS = [(256, 1024), (512, 512), (1024, 1024), (2048, 2048), (4096, 1024), (4096, 8192)]
 

@@ -17,7 +17,7 @@ from mudata import MuData
 from speed_inputs import INPUTS, REAL
 
 import bimodules as bm
-from bimodules.core import product
+from bimodules._engine import product
 
 _CBCE = """
 n <- as.integer(commandArgs(TRUE)[1])

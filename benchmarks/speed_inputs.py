@@ -14,7 +14,7 @@ from scipy import sparse
 import bimodules as bm
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-import real_data
+from support import real_data
 
 Input = tuple[MuData, dict[str, Any]]
 

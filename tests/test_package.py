@@ -5,13 +5,13 @@ import subprocess
 import sys
 
 import pytest
-from helpers import planted
 from numba.core import caching
+from support.helpers import planted
 
 import bimodules as bm
-from bimodules._pipeline.problem import hash_names
+from bimodules._run.problem import hash_names
+from bimodules._runtime.jit import kernel
 from bimodules.cli import main
-from bimodules.core.jit import kernel
 
 
 def python(code):

@@ -5,8 +5,8 @@ import json
 
 import numpy as np
 import pytest
-import real_data
-from helpers import found_sets, two_modalities
+from support import real_data
+from support.helpers import found_sets, two_modalities
 
 import bimodules as bm
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from anndata import ImplicitModificationWarning
-from helpers import assert_same_tables, modality, planted, run, tables, two_modalities
+from support.helpers import assert_same_tables, modality, planted, run, tables, two_modalities
 
 import bimodules as bm
 

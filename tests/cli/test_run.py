@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from eqtl_files import run_program, save, small_study, write_study
-from helpers import assert_same_tables, found_sets, tables
+from support.eqtl_files import run_program, save, small_study, write_study
+from support.helpers import assert_same_tables, found_sets, tables
 
 import bimodules as bm
 from bimodules.cli import main

@@ -7,7 +7,7 @@ import mudata
 import numpy as np
 import pooch
 import pytest
-import real_data
+from support import real_data
 
 import bimodules as bm
 from bimodules.datasets._download import fetch

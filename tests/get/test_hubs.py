@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from stored_runs import plant, with_var
+from support.stored_runs import plant, with_var
 
 import bimodules as bm
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import planted, two_modalities
+from support.helpers import planted, two_modalities
 
 import bimodules as bm
 

@@ -1,7 +1,7 @@
 import mudata
 import numpy as np
 import pytest
-from helpers import two_modalities
+from support.helpers import two_modalities
 
 import bimodules as bm
 

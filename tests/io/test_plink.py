@@ -4,8 +4,8 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from eqtl_files import run_program, save, small_study, vcf_text, write_study
 from numpy.testing import assert_allclose, assert_array_equal
+from support.eqtl_files import run_program, save, small_study, vcf_text, write_study
 
 import bimodules as bm
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from eqtl_files import save, small_study, write_study
-from helpers import assert_same_tables, found_sets, tables
 from numpy.testing import assert_allclose, assert_array_equal
-from stored_runs import saved_copies
+from support.eqtl_files import save, small_study, write_study
+from support.helpers import assert_same_tables, found_sets, tables
+from support.stored_runs import saved_copies
 
 import bimodules as bm
 

@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from eqtl_files import save
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_array_equal
+from support.eqtl_files import save
 
 import bimodules as bm
 

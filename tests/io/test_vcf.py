@@ -6,12 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 import psutil
 import pytest
-import real_data
-from eqtl_files import run_program, save, vcf_text
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
+from support import real_data
+from support.eqtl_files import run_program, save, vcf_text
 
 import bimodules as bm
 

@@ -5,10 +5,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from eqtl_files import run_program
 from hypothesis import given
 from hypothesis import strategies as st
-from stored_runs import plant, saved_copies, with_var
+from support.eqtl_files import run_program
+from support.stored_runs import plant, saved_copies, with_var
 
 import bimodules as bm
 from bimodules._mudata.store import update_run

@@ -1,8 +1,8 @@
 import matplotlib
 import numpy as np
 import pytest
-from helpers import two_modalities
 from matplotlib import pyplot
+from support.helpers import two_modalities
 
 import bimodules as bm
 

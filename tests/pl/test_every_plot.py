@@ -4,12 +4,12 @@ import sys
 import matplotlib
 import numpy as np
 import pytest
-import real_data
-from drawn import assert_readable, drawn_texts
-from helpers import two_modalities
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from support import real_data
+from support.drawn import assert_readable, drawn_texts
+from support.helpers import two_modalities
 
 import bimodules as bm
 

@@ -1,8 +1,8 @@
 import networkx as nx
 import numpy as np
-from drawn import dots, labelled, tick_texts
 from hypothesis import given
 from hypothesis import strategies as st
+from support.drawn import dots, labelled, tick_texts
 
 import bimodules as bm
 from bimodules.pl._labels import spread

@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from drawn import dots, labelled, legend_texts, tick_texts
-from stored_runs import plant, with_var
+from support.drawn import dots, labelled, legend_texts, tick_texts
+from support.stored_runs import plant, with_var
 
 import bimodules as bm
 

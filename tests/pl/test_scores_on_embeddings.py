@@ -1,7 +1,7 @@
 import muon as mu
 import numpy as np
 import scanpy as sc
-from helpers import planted
+from support.helpers import planted
 
 import bimodules as bm
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from drawn import dots, labelled, legend_texts, tick_texts
+from support.drawn import dots, labelled, legend_texts, tick_texts
 
 import bimodules as bm
 

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import two_modalities
 from hypothesis import given
 from hypothesis import strategies as st
-from stored_runs import assert_same_table, saved_copies, with_var, write_file
+from support.helpers import two_modalities
+from support.stored_runs import assert_same_table, saved_copies, with_var, write_file
 
 import bimodules as bm
 

@@ -2,12 +2,12 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
-from eqtl_files import run_program
 from hypothesis import given
 from hypothesis import strategies as st
 from mudata import MuData
 from numpy import nan
 from scipy import sparse
+from support.eqtl_files import run_program
 
 import bimodules as bm
 
@@ -104,7 +104,7 @@ def linked(snps, max_r, window):
 
 @given(seed=st.integers(0, 1000), max_r=st.floats(0.2, 1), window=st.integers(0, 300))
 def test_no_linked_pair_is_left_and_none_goes_without_cause(monkeypatch, seed, max_r, window):
-    monkeypatch.setattr("bimodules.genomics.genotypes._CANDIDATES", 7)
+    monkeypatch.setattr("bimodules._analyses.variants.ld._CANDIDATES", 7)
     rng = np.random.default_rng(seed)
     values = rng.binomial(2, 0.3, (8, 30))[rng.integers(8, size=60)]
     values = np.where(rng.random(values.shape) < 0.05, rng.choice([0, 1, 2, nan], values.shape), values)

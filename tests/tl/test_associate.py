@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-import real_data
 from anndata import AnnData
-from helpers import planted, two_modalities
 from mudata import MuData
 from scipy import stats
+from support import real_data
+from support.helpers import planted, two_modalities
 
 import bimodules as bm
 

@@ -6,14 +6,14 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import found_sets, planted_arrays, two_modalities
 from hypothesis import given
 from hypothesis import strategies as st
-from plain_bsp import PlainBSP, is_connected, plain_overlap
 from scipy import stats
+from support.helpers import found_sets, planted_arrays, two_modalities
+from support.plain_bsp import PlainBSP, is_connected, plain_overlap
 
 import bimodules as bm
-from bimodules.core import product
+from bimodules._engine import product
 
 pytestmark = pytest.mark.filterwarnings("ignore:Giant", "ignore:Heavy")
 

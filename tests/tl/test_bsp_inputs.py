@@ -7,7 +7,9 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import (
+from mudata import MuData
+from scipy import sparse
+from support.helpers import (
     assert_same_tables,
     found_sets,
     modality,
@@ -17,13 +19,11 @@ from helpers import (
     tables,
     two_modalities,
 )
-from mudata import MuData
-from scipy import sparse
 
 import bimodules as bm
+from bimodules._engine import scoring
+from bimodules._engine.steps import Steps
 from bimodules._mudata import store
-from bimodules.core import scoring
-from bimodules.core.steps import Steps
 
 
 @pytest.fixture(autouse=True)

@@ -5,14 +5,14 @@ import mudata
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_tables, planted, planted_arrays, run, two_modalities
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import sparse
+from support.helpers import assert_same_tables, planted, planted_arrays, run, two_modalities
 
 import bimodules as bm
-from bimodules.core import kept_rows
-from bimodules.core.resources import Budget
+from bimodules._engine import kept_rows
+from bimodules._engine.budget import Budget
 
 pytestmark = pytest.mark.filterwarnings("ignore:Giant", "ignore:Heavy")
 seeds = st.integers(0, 10**6)

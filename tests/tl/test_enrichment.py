@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from stored_runs import assert_same_table, plant, saved_copies, with_var, write_file
+from support.stored_runs import assert_same_table, plant, saved_copies, with_var, write_file
 
 import bimodules as bm
 

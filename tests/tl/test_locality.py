@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from stored_runs import assert_same_table, plant, saved_copies, with_var
+from support.stored_runs import assert_same_table, plant, saved_copies, with_var
 
 import bimodules as bm
 

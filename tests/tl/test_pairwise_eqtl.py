@@ -5,7 +5,7 @@ import pytest
 from anndata import AnnData
 from mudata import MuData
 from scipy import stats
-from stored_runs import assert_same_table, saved_copies
+from support.stored_runs import assert_same_table, saved_copies
 
 import bimodules as bm
 

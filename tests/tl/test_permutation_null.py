@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import planted, two_modalities
-from misleading_data import heavy_tailed, reordered, with_batches
 from mudata import MuData, read_h5mu, read_zarr
+from support.helpers import planted, two_modalities
+from support.misleading_data import heavy_tailed, reordered, with_batches
 
 import bimodules as bm
 

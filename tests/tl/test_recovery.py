@@ -3,8 +3,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import found_sets
 from mudata import read_h5mu
+from support.helpers import found_sets
 
 import bimodules as bm
 

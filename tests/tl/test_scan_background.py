@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_tables, found_sets, run, tables, two_modalities
-from misleading_data import citeseq, reordered, shared_factor
 from mudata import read_h5mu
+from support.helpers import assert_same_tables, found_sets, run, tables, two_modalities
+from support.misleading_data import citeseq, reordered, shared_factor
 
 import bimodules as bm
 

@@ -2,12 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from anndata import ImplicitModificationWarning
-from helpers import found_sets, planted, planted_arrays, two_modalities
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from mudata import MuData
 from scipy import sparse
-from stored_runs import saved_copies
+from support.helpers import found_sets, planted, planted_arrays, two_modalities
+from support.stored_runs import saved_copies
 
 import bimodules as bm
 

@@ -1,14 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_tables, planted, run, tables, two_modalities
-from misleading_data import heavy_tailed, reordered, with_batches
 from mudata import read_h5mu
+from support.helpers import assert_same_tables, planted, run, tables, two_modalities
+from support.misleading_data import heavy_tailed, reordered, with_batches
 
 import bimodules as bm
-from bimodules._pipeline.permutations import _half_shuffle
-from bimodules._pipeline.problem import pose_problem
-from bimodules._pipeline.request import Request
+from bimodules._analyses.reliability.permutations import _half_shuffle
+from bimodules._run.problem import pose_problem
+from bimodules._run.request import Request
 
 LOOSE = (0.05, 0.3, 0.6)
 

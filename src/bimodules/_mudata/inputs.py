@@ -65,7 +65,11 @@ def gather_inputs(mdata: MuData, mods: tuple[str, str], layer: Any, mask_var: An
         columns, own_names = choose_features(mdata, mod, mask)
         names.append(own_names)
         matrices.append(Matrix(adata, mod, own_layer, adata.obs_names.get_indexer(samples), columns))
+    return Inputs(samples, (names[0], names[1]), (matrices[0], matrices[1]))
 
+
+def drop_absent_samples(samples: pd.Index, mods: tuple[str, str], matrices: Sequence[Matrix]) -> pd.Index:
+    """Take samples that are wholly NaN in a modality out of the matrices, and return the others."""
     usable = np.ones(len(samples), dtype=bool)
     for mod, matrix in zip(mods, matrices, strict=True):
         if (absent := matrix.absent_samples()).all():
@@ -78,7 +82,7 @@ def gather_inputs(mdata: MuData, mods: tuple[str, str], layer: Any, mask_var: An
         usable &= ~absent
     for matrix in matrices:
         matrix.rows = matrix.rows[usable]
-    return Inputs(samples[usable], (names[0], names[1]), (matrices[0], matrices[1]))
+    return samples[usable]
 
 
 def _shared_samples(mods: tuple[str, str], x: pd.Index, y: pd.Index) -> pd.Index:

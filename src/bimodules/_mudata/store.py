@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, MutableMapping
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from anndata import ImplicitModificationWarning
 from mudata import MuData
@@ -84,28 +83,6 @@ def read_study(mdata: MuData, key: str, name: str, *, made_by: str) -> pd.DataFr
     if key not in mdata.uns:
         raise KeyError(f"mdata.uns has no {name!r} for {key!r} yet. Run {made_by}(mdata) first.")
     return read_table(mdata, key, name, made_by=made_by)
-
-
-def read_truth(mdata: MuData) -> Mapping[str, Any]:
-    """Return what a simulator planted."""
-    truth = mdata.uns.get("truth")
-    if not isinstance(truth, Mapping) or "members" not in truth:
-        raise KeyError(
-            "mdata.uns has no 'truth', which the simulators of bm.datasets write. Pass your own as truth."
-        )
-    return truth
-
-
-def text_array(values: Any) -> np.ndarray[Any, Any]:
-    """Hold text in the one array type that every version of anndata saves, empty or not."""
-    array = np.asarray(values, dtype=object)
-    return array if len(array) else np.empty(0, dtype="U1")
-
-
-def text_column(values: Any) -> pd.Categorical:
-    """Hold text in a table so that it can be saved, with missing values and with pandas 3."""
-    column = pd.Categorical(values)
-    return pd.Categorical.from_codes(column.codes, pd.Index(column.categories, dtype=object))
 
 
 @contextmanager

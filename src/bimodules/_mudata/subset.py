@@ -1,15 +1,27 @@
-"""A small MuData of some features."""
+"""Dropping features in place."""
 
 from collections.abc import Mapping
 from copy import deepcopy
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 from mudata import MuData
+from numpy.typing import NDArray
 
-from .build import build_mudata
+from .build import build_mudata, without_pulling
 from .features import modality
 from .masks import Stored, choose_features
+
+
+def keep_features(data: MuData | AnnData, adata: AnnData, keep: NDArray[np.bool_]) -> None:
+    """Drop features from `adata` in place. `data` is that same object, or the MuData that holds it."""
+    if keep.all():
+        return
+    adata._inplace_subset_var(keep)
+    if isinstance(data, MuData):
+        with without_pulling():
+            data.update()
 
 
 def copy_features(mdata: MuData, features: Mapping[str, pd.Index]) -> MuData:

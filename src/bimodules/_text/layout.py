@@ -64,7 +64,7 @@ def find_separator(lines: Sequence[str]) -> str:
     return max("\t;, ", key=agreement)
 
 
-def find_columns(rows: Sequence[list[str]]) -> range:
+def used_columns(rows: Sequence[list[str]]) -> range:
     """Return the columns in use, without the empty ones that spreadsheets leave on either side."""
     rows = [row for row in rows if not row[0].startswith("#") or sum(map(bool, row)) > 1] or rows
     width = _commonest([len(row) for row in rows])

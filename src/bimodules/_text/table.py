@@ -8,7 +8,7 @@ from itertools import dropwhile
 import pandas as pd
 
 from .._messages import count, logger, quote
-from .layout import count_titles, find_columns, find_separator, split
+from .layout import count_titles, find_separator, split, used_columns
 from .lines import FilePath, existing_file, numbered_lines
 
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 1_000_000
@@ -42,7 +42,7 @@ class Table:
         if not sample:
             raise ValueError(f"{self.path} holds no table: it is empty.")
         rows = [cells for _, cells in sample]
-        self._columns = find_columns(rows)
+        self._columns = used_columns(rows)
         n_titles = count_titles(rows, self._columns, self.separator, header=header)
         if n_titles:
             logger.debug(f"{self.path}: passed over {count(n_titles, 'line')} above the table")

@@ -12,8 +12,8 @@ from mudata import MuData
 
 from .._messages import logger
 from .._mudata.build import without_pulling
-from ..core.resources import format_bytes, free_memory
-from ..io._replace import replacing
+from .._runtime.atomic import replacing
+from .._runtime.resources import format_bytes, free_memory
 
 
 def read_h5mu(path: Path) -> MuData:

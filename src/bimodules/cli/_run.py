@@ -10,11 +10,11 @@ from mudata import MuData
 
 from .. import io, settings, tl
 from .._messages import logger, quote, warn
-from .._pipeline.positions import modality_positions
+from .._run.positions import modality_positions
 from ._h5mu import write_h5mu
 from ._run_checks import TABLES, check_paths, check_space, misuse
 from ._run_flags import EXAMPLES, add_flags
-from ._run_input import Study, load
+from ._run_input import LoadedInput, load
 from ._run_summary import summary
 
 _SEARCH = ("alpha", "background_cor", "n_removed", "seeds", "max_size", "flavor", "representative")
@@ -50,7 +50,7 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> None:
         raise ValueError(f"The result is saved, but without {' And without '.join(failures)}")
 
 
-def _check_against_data(study: Study, args: argparse.Namespace) -> None:
+def _check_against_data(study: LoadedInput, args: argparse.Namespace) -> None:
     genes = study.mods[1]
     if args.id_column and args.id_column not in (var := study.mdata[genes].var):
         raise ValueError(f"{genes!r} has no column {args.id_column!r}, only {quote(var.columns, 10)}.")
@@ -58,7 +58,7 @@ def _check_against_data(study: Study, args: argparse.Namespace) -> None:
         check_space(args.output, sum(getattr(adata.X, "nbytes", 0) for adata in study.mdata.mod.values()))
 
 
-def _analyse(study: Study, args: argparse.Namespace, client: Any) -> list[str]:
+def _analyse(study: LoadedInput, args: argparse.Namespace, client: Any) -> list[str]:
     """Search and annotate. The search may take hours, so a later step's failure is returned, not raised."""
     shared = {name: getattr(args, name) for name in ("n_jobs", "max_memory", "checkpoint", "rng")}
     shared["client"] = client
@@ -108,7 +108,7 @@ def _client(address: str | None) -> Iterator[Any]:
 
 
 def _later_steps(
-    study: Study, args: argparse.Namespace, shared: dict[str, Any]
+    study: LoadedInput, args: argparse.Namespace, shared: dict[str, Any]
 ) -> Iterator[tuple[str, Callable[[], None]]]:
     mdata, key = study.mdata, args.key
     unplaced = [mod for mod in study.mods if not _has_positions(mdata, mod)]

@@ -11,7 +11,7 @@ from .._text import numbered_lines
 from ._h5mu import read_h5mu
 
 
-class Study(NamedTuple):
+class LoadedInput(NamedTuple):
     """The data, and the arguments of the search that depend on where they came from."""
 
     mdata: MuData
@@ -19,7 +19,7 @@ class Study(NamedTuple):
     options: dict[str, Any]
 
 
-def load(args: Namespace) -> Study:
+def load(args: Namespace) -> LoadedInput:
     """Read the input, and filter its first modality as asked."""
     study = _from_h5mu(args) if args.h5mu else _from_files(args)
     if args.min_maf is not None or args.max_missing is not None:
@@ -31,7 +31,7 @@ def load(args: Namespace) -> Study:
     return study
 
 
-def _from_files(args: Namespace) -> Study:
+def _from_files(args: Namespace) -> LoadedInput:
     mdata = io.read_eqtl(
         args.genotypes,
         args.phenotypes,
@@ -48,10 +48,10 @@ def _from_files(args: Namespace) -> Study:
         "covariates": "covariates" if args.covariates else None,
         "missing": args.missing or {"snps": "mean"},
     }
-    return Study(mdata, ("snps", "rna"), options)
+    return LoadedInput(mdata, ("snps", "rna"), options)
 
 
-def _from_h5mu(args: Namespace) -> Study:
+def _from_h5mu(args: Namespace) -> LoadedInput:
     mdata = read_h5mu(args.h5mu)
     mods = tuple(args.mods or mdata.mod)
     if len(mods) != 2 or not set(mods) <= set(mdata.mod):
@@ -75,4 +75,6 @@ def _from_h5mu(args: Namespace) -> Study:
     for choice in args.layer or []:
         mod, named, layer = choice.partition("=")
         layers |= {mod: layer} if named else dict.fromkeys(mods, choice)
-    return Study(mdata, mods, {"covariates": covariates, "missing": args.missing, "layer": layers or None})
+    return LoadedInput(
+        mdata, mods, {"covariates": covariates, "missing": args.missing, "layer": layers or None}
+    )

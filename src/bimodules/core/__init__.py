@@ -1,1 +1,1 @@
-"""The method on plain arrays. It knows no AnnData, names or genomes."""
+"""The method on plain arrays. Start at `search`, the paper's algorithm, and then read `procedure`."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .._runtime.jit import kernel
 
 Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
@@ -20,6 +20,8 @@ X, Y = 0, 1
 
 FeatureSet = bytes
 """Rising int32 positions, as bytes: compact, hashable and quick to compare."""
+Pair = tuple[FeatureSet, FeatureSet]
+"""A set of x and a set of y."""
 
 
 def size(features: FeatureSet) -> int:

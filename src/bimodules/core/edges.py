@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.jit import kernel
 from .arrays import Floats, Indices
-from .jit import kernel
 
 TIE = 1e-6
 """Edges this near the threshold reach it. Duplicate markers tie."""

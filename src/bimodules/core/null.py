@@ -94,3 +94,19 @@ def _log_gamma_tail(shape: Floats, x: Floats) -> Floats:
         fraction = k * (a - k) / (x - a + 2 * k + 1 + fraction)
     log_tail[far] = a * np.log(x) - x - special.gammaln(a) - np.log(x - a + 1 + fraction)
     return log_tail
+
+
+def condensed(rows: Floats) -> Floats:
+    """Return no more rows than dimensions, with the same sum of squared products with any vector."""
+    return np.asarray(np.linalg.qr(rows, mode="r")) if rows.shape[0] > rows.shape[1] else rows
+
+
+class Level(NamedTuple):
+    """How strict a step is."""
+
+    alpha: float
+    background_cor: float = 0.0
+
+    def widening(self, df: int) -> float:
+        """Return what every statistic is divided by."""
+        return 1 + df * self.background_cor**2

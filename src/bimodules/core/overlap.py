@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from .._runtime.jit import kernel
 from .arrays import Counts, Floats, Mask, Sets
 from .hashing import signatures
-from .jit import kernel
 
 Representative = Literal["medoid", "centrality"]
 

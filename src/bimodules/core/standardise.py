@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, special
 
+from .._runtime.jit import kernel
 from .arrays import Counts, Floats, Floats32, Hashes, Mask
 from .covariates import ResidualSpace
 from .hashing import mix
-from .jit import kernel
 from .shuffling import shuffle_samples
 
 SUMMARY = np.dtype(

@@ -10,7 +10,7 @@ from mudata import MuData
 from scipy import sparse
 
 from .._mudata.build import build_mudata
-from .._mudata.store import text_column
+from .._mudata.savable import text_column
 from ._download import fetch
 
 _GITHUB = "https://raw.githubusercontent.com"

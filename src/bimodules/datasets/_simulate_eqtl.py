@@ -7,10 +7,10 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
+from .._analyses.recovery.truth import truth_entry
 from .._mudata.build import build_mudata
-from .._mudata.store import text_column
-from .._pipeline.request import check_count
-from ._truth import truth_entry
+from .._mudata.savable import text_column
+from .._validate import check_count
 
 Array = np.ndarray[Any, Any]
 

@@ -1,14 +1,15 @@
 """Stored results as tables, matrices and graphs."""
 
-from ._adjacency import adjacency
-from ._checks import alpha_tuning, background_scan, null_bimodules, recovery
+from .._docs import describe_shared_parameters
+from ._bimodule import correlations, subset
 from ._enrichment import enrichment_summary, gene_set_enrichment, go_enrichment
-from ._eqtls import eqtl_summary, eqtls
-from ._graph import graph
+from ._eqtl import eqtl_summary, eqtls
+from ._graph import adjacency, graph
 from ._hubs import hubs
 from ._null_p_values import null_p_values
-from ._one import correlations, subset
 from ._positions import positions, spans
+from ._recovery import recovery
+from ._reliability import alpha_tuning, background_scan, null_bimodules
 from ._summary import summary
 from ._tables import bimodules, edges, members
 
@@ -35,3 +36,4 @@ __all__ = [
     "subset",
     "summary",
 ]
+describe_shared_parameters(globals())

@@ -6,18 +6,13 @@ import pandas as pd
 from mudata import MuData
 
 from .._mudata.store import read_table
-from ._tables import Selection, Which, select_rows
+from .._run.selection import Selection, Which, select_rows
 
 
 def go_enrichment(
     mdata: MuData, bimodule: Selection = None, *, key: str = "bsp", which: Which = "representative"
 ) -> pd.DataFrame:
     """Get the significant terms that :func:`bimodules.tl.go_enrichment` found.
-
-    Parameters
-    ----------
-    mdata, bimodule, key, which
-        As for :func:`~bimodules.get.bimodules`.
 
     Returns
     -------
@@ -32,11 +27,6 @@ def gene_set_enrichment(
     mdata: MuData, bimodule: Selection = None, *, key: str = "bsp", which: Which = "representative"
 ) -> pd.DataFrame:
     """Get the significant sets that :func:`bimodules.tl.gene_set_enrichment` found.
-
-    Parameters
-    ----------
-    mdata, bimodule, key, which
-        As for :func:`~bimodules.get.bimodules`.
 
     Returns
     -------
@@ -59,8 +49,6 @@ def enrichment_summary(
     ----------
     kind
         The result of :func:`bimodules.tl.go_enrichment`, or of :func:`bimodules.tl.gene_set_enrichment`.
-    mdata, bimodule, key, which
-        As for :func:`~bimodules.get.bimodules`.
 
     Returns
     -------

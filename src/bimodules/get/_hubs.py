@@ -6,7 +6,8 @@ from mudata import MuData
 from scipy import sparse
 
 from .._mudata.store import read_mods
-from ._tables import Selection, Which, edges
+from .._run.selection import Selection, Which
+from ._tables import edges
 
 _BLOCK_VALUES = 2**22
 
@@ -17,11 +18,6 @@ def hubs(
     """Rank features by their degree in the network of essential edges.
 
     The network is that of :func:`~bimodules.get.graph`: an edge that several bimodules hold counts once.
-
-    Parameters
-    ----------
-    mdata, bimodule, key, which
-        As for :func:`~bimodules.get.bimodules`.
 
     Returns
     -------

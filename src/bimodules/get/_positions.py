@@ -4,9 +4,10 @@ import pandas as pd
 from mudata import MuData
 
 from .._mudata.features import current_names
-from .._mudata.store import read_mods, read_table, text_column
-from .._pipeline.positions import run_positions
-from ._tables import Selection, Which, select_rows
+from .._mudata.savable import text_column
+from .._mudata.store import read_mods, read_table
+from .._run.positions import run_positions
+from .._run.selection import Selection, Which, select_rows
 
 
 def positions(mdata: MuData, bimodule: Selection = None, *, key: str = "bsp") -> pd.DataFrame:
@@ -16,8 +17,6 @@ def positions(mdata: MuData, bimodule: Selection = None, *, key: str = "bsp") ->
 
     Parameters
     ----------
-    mdata, key
-        As for :func:`~bimodules.get.bimodules`.
     bimodule
         Only the features of this bimodule, or of these. By default all that were tested.
 
@@ -44,11 +43,6 @@ def spans(
     mdata: MuData, bimodule: Selection = None, *, key: str = "bsp", which: Which = "representative"
 ) -> pd.DataFrame:
     """Get the stretches of chromosomes that :func:`~bimodules.tl.chromosome_spans` found.
-
-    Parameters
-    ----------
-    mdata, bimodule, key, which
-        As for :func:`~bimodules.get.bimodules`.
 
     Returns
     -------

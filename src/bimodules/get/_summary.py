@@ -20,11 +20,6 @@ class _Lines(str):
 def summary(mdata: MuData, *, key: str = "bsp") -> str:
     """Describe a run in a few lines: its data, settings, findings and warnings, and what later tools found.
 
-    Parameters
-    ----------
-    mdata, key
-        As for :func:`~bimodules.get.bimodules`.
-
     Returns
     -------
     Text for people to read. Its wording may change; programs should read the tables.

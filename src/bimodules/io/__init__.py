@@ -1,5 +1,6 @@
 """Read the files of an eQTL study, and write results for other programs."""
 
+from .._docs import describe_shared_parameters
 from ._covariates import read_covariates
 from ._eqtl import read_eqtl
 from ._genotypes import read_genotypes
@@ -17,3 +18,4 @@ __all__ = [
     "write_graphml",
     "write_tables",
 ]
+describe_shared_parameters(globals())

@@ -7,16 +7,16 @@ import pandas as pd
 
 from .._messages import count, logger
 from .._text import FilePath
-from ._formats.covariate_table import CovariateTable
-from ._formats.labelled import LabelledTable, Side
 from ._formats.samples import as_ids, locate_samples
+from ._formats.tables.covariates import CovariateTable
+from ._formats.tables.labelled import LabelledTable, Orientation
 
 
 def read_covariates(
     path: FilePath,
     *,
     samples: Iterable[str] | None = None,
-    samples_in: Side | None = None,
+    samples_in: Orientation | None = None,
     decimal: Literal[".", ","] | None = None,
 ) -> pd.DataFrame:
     """Read a table of covariates, either way round.

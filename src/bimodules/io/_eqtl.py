@@ -5,20 +5,22 @@ from typing import Literal
 
 from mudata import MuData
 
+from .._docs import parameters_as_in
 from .._mudata.build import build_mudata
 from .._text import FilePath
 from ._covariates import load_covariates
-from ._formats.covariate_table import CovariateTable
 from ._formats.detect import open_genotypes
-from ._formats.feature_table import FeatureTable
-from ._formats.labelled import LabelledTable
 from ._formats.region import Region
 from ._formats.samples import as_ids, locate_samples, shared_samples
+from ._formats.tables.covariates import CovariateTable
+from ._formats.tables.features import FeatureTable
+from ._formats.tables.labelled import LabelledTable
 from ._formats.variants import GenotypeFile
-from ._genotypes import load_genotypes
+from ._genotypes import load_genotypes, read_genotypes
 from ._phenotypes import load_phenotypes
 
 
+@parameters_as_in(read_genotypes)
 def read_eqtl(
     genotypes: FilePath,
     phenotypes: FilePath,
@@ -37,6 +39,8 @@ def read_eqtl(
     Samples are matched by id, which also tells which way round each table is. Those that are not in every
     file are left out, with a warning that names them.
 
+    `region`, `field` and `missing_code` apply to the genotypes alone.
+
     Parameters
     ----------
     genotypes
@@ -45,8 +49,6 @@ def read_eqtl(
         A file for :func:`~bimodules.io.read_phenotypes`.
     covariates
         A file for :func:`~bimodules.io.read_covariates`.
-    region, field, missing_code
-        As for :func:`~bimodules.io.read_genotypes`. They apply to the genotypes alone.
     samples
         The ids of the samples to read. Each must be in every file.
     variant_positions, gene_positions

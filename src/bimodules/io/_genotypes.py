@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._genome.alleles import allele_frequencies
 from .._messages import count, logger
 from .._text import FilePath
-from ..genomics.genotypes import allele_frequencies
 from ._formats.detect import open_genotypes
-from ._formats.labelled import Side
 from ._formats.region import Region
 from ._formats.samples import as_ids, locate_samples
+from ._formats.tables.labelled import Orientation
 from ._formats.variants import GenotypeFile
 
 
@@ -25,7 +25,7 @@ def read_genotypes(
     field: Literal["GT", "DS"] | None = None,
     positions: FilePath | None = None,
     missing_code: float | None = None,
-    samples_in: Side | None = None,
+    samples_in: Orientation | None = None,
     decimal: Literal[".", ","] | None = None,
 ) -> AnnData:
     """Read genotypes from VCF, BCF, PLINK 1, PLINK 2 or a table of dosages.

@@ -7,10 +7,11 @@ from mudata import MuData
 from .._messages import count, logger, quote
 from .._mudata.features import locate, modality
 from .._mudata.store import read_mods
+from .._run.selection import Selection, Which
+from .._runtime.atomic import replacing
 from .._text import FilePath
-from ..get._tables import Selection, Which, members
-from ._cells import as_text
-from ._replace import replacing
+from ..get._tables import members
+from ._spreadsheet import escape_formula
 
 _UNWRITABLE = re.compile(r"[\t\r\n]")
 
@@ -31,8 +32,6 @@ def write_gmt(
 
     Parameters
     ----------
-    mdata, bimodule, key, which
-        As for :func:`~bimodules.get.bimodules`.
     path
         The file to write or replace.
     mod
@@ -66,5 +65,5 @@ def write_gmt(
         )
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         for number, features in table.groupby("bimodule")["feature"]:
-            names = [as_text(str(name)) for name in features.unique()]
+            names = [escape_formula(str(name)) for name in features.unique()]
             file.write("\t".join([f"bimodule_{number}", count(len(names), "feature"), *names]) + "\n")

@@ -5,10 +5,10 @@ from typing import Any
 
 from mudata import MuData
 
+from .._run.selection import Selection, Which
+from .._runtime.atomic import replacing
 from .._text import FilePath
 from ..get._graph import graph
-from ..get._tables import Selection, Which
-from ._replace import replacing
 
 # XML cannot hold these, or would read them back as something else.
 _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -29,8 +29,6 @@ def write_graphml(
 
     Parameters
     ----------
-    mdata, bimodule, key, which
-        As for :func:`~bimodules.get.bimodules`.
     path
         The file to write or replace.
     """

@@ -9,9 +9,9 @@ from anndata import AnnData
 
 from .._messages import count, logger
 from .._text import FilePath
-from ._formats.feature_table import FeatureTable
-from ._formats.labelled import LabelledTable, Side
 from ._formats.samples import as_ids, locate_samples
+from ._formats.tables.features import FeatureTable
+from ._formats.tables.labelled import LabelledTable, Orientation
 
 
 def read_phenotypes(
@@ -19,7 +19,7 @@ def read_phenotypes(
     *,
     samples: Iterable[str] | None = None,
     positions: FilePath | None = None,
-    samples_in: Side | None = None,
+    samples_in: Orientation | None = None,
     decimal: Literal[".", ","] | None = None,
 ) -> AnnData:
     """Read phenotypes from a QTLtools or tensorQTL BED, MatrixEQTL's text, or a CSV or TSV either way round.

@@ -12,10 +12,11 @@ from mudata import MuData
 
 from .._messages import logger
 from .._mudata.store import read_run
+from .._run.selection import Which, name_pairs, select_ids
+from .._runtime.atomic import replacing
 from .._text import FilePath
-from ..get._tables import Which, bimodules, members, name_pairs, select_ids
-from ._cells import tsv_cell
-from ._replace import replacing
+from ..get._tables import bimodules, members
+from ._spreadsheet import tsv_cell
 
 _ROWS_AT_A_TIME = 50_000
 
@@ -31,12 +32,8 @@ def write_tables(
 
     Parameters
     ----------
-    mdata
-        A MuData on which :func:`~bimodules.tl.bsp` has run.
     folder
         Where to write. It is made if need be.
-    key, which
-        As for :func:`~bimodules.get.bimodules`.
     """
     run = read_run(mdata, key)
     hidden = run["bimodules"].index.difference(select_ids(mdata, None, key=key, which=which))

@@ -1,6 +1,6 @@
 """Plots. One of a single panel takes ``ax`` and returns the Axes; one of several returns the Figure."""
 
-from ._checks import alpha_tuning, background_scan, recovery
+from .._docs import describe_shared_parameters
 from ._enrichment import enrichment
 from ._eqtl_map import eqtl_map
 from ._genome import genome
@@ -8,6 +8,8 @@ from ._heatmap import heatmap
 from ._network import network
 from ._overview import connectivity, edge_correlations, sizes
 from ._qq import qq
+from ._recovery import recovery
+from ._reliability import alpha_tuning, background_scan
 
 __all__ = [
     "alpha_tuning",
@@ -23,3 +25,4 @@ __all__ = [
     "recovery",
     "sizes",
 ]
+describe_shared_parameters(globals())

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from .. import get
 from .._messages import quote
-from ..get._one import select_one
+from .._run.selection import select_one
 from ._labels import shorten
 
 

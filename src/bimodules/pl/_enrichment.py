@@ -10,8 +10,8 @@ from mudata import MuData
 
 from .. import get
 from .._messages import count
-from .._pipeline.request import check_choice, check_count
-from ..get._tables import Selection
+from .._run.selection import Selection
+from .._validate import check_choice, check_count
 from ._canvas import GREY, INK, NORMAL, PALE, PLAIN, SMALL, canvas, describe, key_entry, legend, say_empty
 from ._labels import shorten, text_widths
 
@@ -46,10 +46,6 @@ def enrichment(
         Which of the two results to draw.
     n_terms
         How many terms each bimodule brings. By default from 2 to 15, the more the fewer bimodules there are.
-    key
-        The run's ``key_added``.
-    ax
-        Where to draw. By default in a new figure.
 
     Returns
     -------

@@ -9,7 +9,7 @@ from mudata import MuData
 
 from .. import get
 from .._messages import count
-from ..get._tables import Selection, Which
+from .._run.selection import Selection, Which
 from ._canvas import INK, LOCALITY_COLOURS, RASTER_FROM, canvas, describe, key_entry, legend, say_empty
 from ._chromosomes import Layout, placed_features
 from ._data import modalities
@@ -34,10 +34,8 @@ def eqtl_map(
 
     Parameters
     ----------
-    mdata, bimodule, key, which
-        As for :func:`~bimodules.get.bimodules`. Both modalities need positions.
-    ax
-        Where to draw. By default in a new figure.
+    mdata
+        A MuData on which :func:`~bimodules.tl.bsp` has run, with positions for both modalities.
 
     Returns
     -------

@@ -10,7 +10,7 @@ from mudata import MuData
 
 from .. import get
 from .._messages import count
-from .._pipeline.request import check_count
+from .._validate import check_count
 from ._canvas import (
     GREY,
     INK,
@@ -64,10 +64,6 @@ def genome(
         A column of ``var`` with the names to show, such as gene symbols. A feature without one keeps its own.
     max_edges
         Of more cis or distal edges than this, the strongest are drawn, and enough to reach every feature.
-    key
-        The run's ``key_added``.
-    ax
-        Where to draw. By default in a new figure.
 
     Returns
     -------

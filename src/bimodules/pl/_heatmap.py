@@ -8,8 +8,10 @@ import numpy as np
 from mudata import MuData
 
 from .. import get
+from .._docs import parameters_as_in
 from ._canvas import NORMAL, PLAIN, SMALL, canvas, describe, key_entry, legend, size_in_points
 from ._data import check_name_column, shown_names, title_of
+from ._genome import genome
 from ._labels import LINE, fitting, text_widths
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ _SMALLEST_DOTTED_CELL = 3.0
 _FADED = 0.4
 
 
+@parameters_as_in(genome)
 def heatmap(
     mdata: MuData, bimodule: int, *, name_column: str | None = None, key: str = "bsp", ax: Axes | None = None
 ) -> Axes:
@@ -30,8 +33,8 @@ def heatmap(
 
     Parameters
     ----------
-    mdata, bimodule, name_column, key, ax
-        As for :func:`~bimodules.pl.genome`. No positions are needed, but the bimodule's data is.
+    mdata
+        A MuData on which :func:`~bimodules.tl.bsp` has run. The bimodule's data is needed, but no positions.
 
     Returns
     -------

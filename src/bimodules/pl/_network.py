@@ -10,9 +10,11 @@ import pandas as pd
 from mudata import MuData
 
 from .. import get
-from .._pipeline.request import check_count, seed_of
+from .._docs import parameters_as_in
+from .._validate import check_count, seed_of
 from ._canvas import BLUE, ORANGE, RASTER_FROM, canvas, describe, key_entry, legend
 from ._data import check_name_column, modalities, shown_names, strongest_edges, title_of
+from ._genome import genome
 from ._labels import label_points
 
 if TYPE_CHECKING:
@@ -24,6 +26,7 @@ _EDGES_PER_NODE = 20
 _NODE_GAP = 0.05
 
 
+@parameters_as_in(genome)
 def network(
     mdata: MuData,
     bimodule: int,
@@ -42,8 +45,8 @@ def network(
 
     Parameters
     ----------
-    mdata, bimodule, n_labels, name_column, key, ax
-        As for :func:`~bimodules.pl.genome`. No positions are needed.
+    mdata
+        A MuData on which :func:`~bimodules.tl.bsp` has run. No positions are needed.
     max_nodes
         Of a larger bimodule, a connected part with this many of the best-connected features is drawn. The
         strongest edges are drawn, up to 20 times this number.

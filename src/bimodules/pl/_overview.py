@@ -10,8 +10,8 @@ import pandas as pd
 from mudata import MuData
 
 from .. import get
-from .._pipeline.request import check_count
-from ..get._tables import Which
+from .._run.selection import Which
+from .._validate import check_count
 from ._canvas import (
     BLUE,
     GREY,
@@ -42,13 +42,6 @@ def sizes(
 
     After :func:`~bimodules.tl.permutation_null`, the bimodules of all the shuffled runs are drawn too. A
     marker grows with the number of bimodules that have just that size.
-
-    Parameters
-    ----------
-    mdata, key, which
-        As for :func:`~bimodules.get.bimodules`.
-    ax
-        Where to draw. By default in a new figure.
 
     Returns
     -------
@@ -95,11 +88,6 @@ def connectivity(mdata: MuData, *, key: str = "bsp", which: Which = "representat
 
     Size is the geometric mean of the two numbers of features. After :func:`~bimodules.tl.pairwise_eqtl`,
     lines show the correlation that a pair needs in the cis and trans scans.
-
-    Parameters
-    ----------
-    mdata, key, which
-        As for :func:`~bimodules.get.bimodules`.
 
     Returns
     -------
@@ -153,10 +141,6 @@ def edge_correlations(
         ``scan="trans"``, that needs no positions.
     min_size
         Only bimodules whose geometric mean size is at least this. The paper shows those above 10.
-    key, which
-        As for :func:`~bimodules.get.bimodules`.
-    ax
-        Where to draw. By default in a new figure.
 
     Returns
     -------

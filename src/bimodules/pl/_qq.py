@@ -9,6 +9,7 @@ from mudata import MuData
 from scipy import special
 
 from .. import get
+from .._docs import parameters_as_in
 from ._canvas import BLUE, GREY, INK, ORANGE, canvas, describe, key_entry, legend
 from ._data import modalities
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@parameters_as_in(get.null_p_values)
 def qq(
     mdata: MuData,
     bimodule: int | None = None,
@@ -31,13 +33,7 @@ def qq(
     may report false bimodules. Independent tests would keep 95% of the points in the bands: one for the
     pairs, and a shorter one for the sets, which have fewer tests.
 
-    Parameters
-    ----------
-    mdata, bimodule, n_shuffles, key, rng
-        As for :func:`~bimodules.get.null_p_values`, which computes them. Without a bimodule, only single
-        pairs are tested.
-    ax
-        Where to draw. By default in a new figure.
+    :func:`~bimodules.get.null_p_values` computes them. Without a bimodule, only single pairs are tested.
 
     Returns
     -------

@@ -4,9 +4,9 @@ import numpy as np
 from anndata import AnnData
 from mudata import MuData
 
+from .._analyses.variants.filtering import Genotypes
+from .._genome.alleles import allele_frequencies
 from .._messages import count, logger, quote
-from .._pipeline.variants import Genotypes
-from ..genomics.genotypes import allele_frequencies
 
 # 1 - 0.9 is a little under 0.1, and must pass a limit of 0.1.
 _ROUNDING = 1e-9

@@ -5,13 +5,16 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
+from .._analyses.variants.filtering import Genotypes
+from .._analyses.variants.ld import prune_chromosome
+from .._docs import parameters_as_in
+from .._genome.chromosomes import normal_forms
+from .._genome.positions import find_positions
 from .._messages import count, logger, progress_bar, quote
-from .._pipeline.variants import Genotypes
-from ..genomics.chromosomes import normal_forms
-from ..genomics.genotypes import prune_chromosome
-from ..genomics.positions import find_positions
+from ._filter_variants import filter_variants
 
 
+@parameters_as_in(filter_variants)
 def ld_prune(
     data: MuData | AnnData,
     *,
@@ -29,8 +32,6 @@ def ld_prune(
 
     Parameters
     ----------
-    data, mod, key_added
-        As for :func:`~bimodules.pp.filter_variants`.
     max_r
         Every pair that is left within a window has an absolute correlation under this. It is r, and PLINK's
         threshold is r squared: 0.7 here is 0.49 there.

@@ -7,14 +7,15 @@ import pandas as pd
 from anndata import ImplicitModificationWarning
 from mudata import MuData
 
+from .._genome.identifiers import as_text
+from .._genome.position_files import look_up
 from .._messages import count, logger, warn
 from .._mudata.features import modality
-from .._mudata.store import check_mudata, text_column
-from .._pipeline.feature_names import feature_names
-from .._pipeline.positions import modality_positions
+from .._mudata.savable import text_column
+from .._mudata.store import check_mudata
+from .._run.feature_names import feature_names
+from .._run.positions import modality_positions
 from .._text import FilePath
-from ..genomics.identifiers import as_text
-from ..genomics.position_files import look_up
 
 
 def add_positions(

@@ -1,5 +1,6 @@
 """Tools: the search, and analyses of its result."""
 
+from .._docs import describe_shared_parameters
 from ._associate import associate
 from ._bsp import bsp
 from ._enrichment import gene_set_enrichment, go_enrichment
@@ -25,3 +26,4 @@ __all__ = [
     "score",
     "tune_alpha",
 ]
+describe_shared_parameters(globals())

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from .._analyses.activity.model import Model
+from .._analyses.activity.outcomes import Outcome, read_outcome
+from .._analyses.activity.scores import compute_scores
 from .._messages import count, logger
 from .._mudata.covariates import covariate_table
 from .._mudata.masks import choose_samples
-from .._mudata.outcomes import Outcome, read_outcome
 from .._mudata.store import read_mods
-from .._pipeline.request import check_choice
-from .._pipeline.scores import compute_scores
-from .._pipeline.stored import stored_request
-from ..core.activity import Model
-from ..get._tables import Which, select_ids
+from .._run.selection import Which, select_ids
+from .._run.stored import stored_request
+from .._validate import check_choice
 
 
 def associate(
@@ -47,8 +47,6 @@ def associate(
         Test the score of this modality alone.
     mask_obs
         Test on some of the samples, given as for :func:`~bimodules.tl.bsp`.
-    key, which
-        As for :func:`~bimodules.get.bimodules`.
 
     Returns
     -------

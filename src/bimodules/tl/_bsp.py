@@ -10,17 +10,17 @@ import pandas as pd
 from mudata import MuData
 from numpy.typing import ArrayLike
 
+from .._analyses.reliability.permutations import tuning_table
+from .._analyses.reliability.warnings import check_giants, check_tails
 from .._messages import count, count_found, logger
 from .._mudata.adjacency import edge_matrix
 from .._mudata.store import check_key, check_mudata, write_run
-from .._pipeline import tables
-from .._pipeline.diagnostics import check_giants, check_tails
-from .._pipeline.permutations import tuning_table
-from .._pipeline.problem import pose_problem
-from .._pipeline.request import Request
-from .._pipeline.session import Machinery, Session, open_session
-from .._pipeline.values import remark_on_values
-from ..core.engine import Level
+from .._run import result_tables as tables
+from .._run.problem import pose_problem
+from .._run.request import Request
+from .._run.session import Machinery, Session, open_session
+from .._run.values import remark_on_values
+from ..core.null import Level
 
 Seeds = float | Iterable[str] | None
 Missing = Literal["error", "mean"]
@@ -109,15 +109,6 @@ def bsp(
         Where to store the run. An earlier run there is removed, with all that later tools added to it.
     varp
         Whether to write ``mdata.varp``. While that is not empty, ``mu.pp.filter_var(mdata, ...)`` fails.
-    n_jobs
-        The number of threads. By default ``bm.settings.n_jobs``, or else all usable cores.
-    max_memory
-        The most memory to use beyond the input, in bytes or as ``"4GB"``. By default
-        ``bm.settings.max_memory``, or else half of what is free.
-    client
-        A ``dask.distributed.Client`` whose workers hold the features and do the products.
-    checkpoint
-        A folder for partial results. The same call with the same folder goes on from where it was stopped.
     rng
         The seed for ties in ranks, random seeds, permutations and the check of tails.
 

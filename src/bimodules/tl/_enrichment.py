@@ -8,16 +8,20 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from .._messages import count, logger, warn
+from .._analyses.enrichment.annotations import Annotations, Source, read_gene_sets, read_go_annotations
+from .._analyses.enrichment.fisher import membership_matrix
+from .._analyses.enrichment.ontology import (
+    NAMESPACES,
+    look_up_terms,
+    read_ontology,
+)
+from .._analyses.enrichment.tables import Limits, choose_background, enrich, find_genes, gene_side
+from .._docs import parameters_as_in
+from .._genome.identifiers import as_text
 from .._mudata.store import read_mods
-from .._pipeline.enrichment import Limits, choose_background, enrich, find_genes, gene_side
-from .._pipeline.feature_names import names_of_tested
-from .._pipeline.request import check_choice, seed_of
+from .._run.feature_names import names_of_tested
 from .._text import FilePath, existing_file
-from ..genomics.annotations import Annotations, Source, read_gene_sets, read_go_annotations
-from ..genomics.enrichment import membership_matrix
-from ..genomics.identifiers import as_text
-from ..genomics.ontology import NAMESPACES, OBSOLETE, UNKNOWN, Ontology, read_ontology
+from .._validate import check_choice, seed_of
 
 
 def go_enrichment(
@@ -43,8 +47,6 @@ def go_enrichment(
 
     Parameters
     ----------
-    mdata
-        A MuData on which :func:`~bimodules.tl.bsp` has run.
     obo
         The ontology, such as ``go-basic.obo``, plain or compressed.
         :func:`~bimodules.datasets.gene_ontology` fetches this and the annotations.
@@ -67,8 +69,6 @@ def go_enrichment(
         As a control, test this many random sets of background genes for each representative, of its size.
     rng
         The seed or generator for those sets.
-    key
-        The run's ``key_added``.
 
     Returns
     -------
@@ -87,7 +87,7 @@ def go_enrichment(
     pairs = read_go_annotations(annotations, set(as_text(names.to_numpy().ravel()).dropna()))
     genes = find_genes(mdata, read_mods(mdata, key)[side], names, pairs)
     used = np.isin(pairs.gene, genes)
-    terms, counts = _look_up_terms(pairs.term[used], ontology, namespace)
+    terms, counts = look_up_terms(pairs.term[used], ontology, namespace)
     shape = (_n_genes(pairs), len(ontology.terms))
     membership = membership_matrix(pairs.gene[used][terms >= 0], terms[terms >= 0], shape) @ ontology.implied
 
@@ -96,6 +96,7 @@ def go_enrichment(
     enrich(mdata, key, "go_enrichment", side, background, rows, limits, seed, params)
 
 
+@parameters_as_in(go_enrichment)
 def gene_set_enrichment(
     mdata: MuData,
     gene_sets: FilePath | Mapping[str, Iterable[Any]],
@@ -119,8 +120,6 @@ def gene_set_enrichment(
     background
         All genes that the run tested, or (``"annotated"``) only those of them that are in some set. That
         suits a collection that covers most genes, and has no power with a few sets.
-    mdata, mod, id_column, min_genes, min_term_size, alpha, n_random, rng, key
-        As for :func:`go_enrichment`.
 
     Returns
     -------
@@ -154,28 +153,6 @@ def gene_set_enrichment(
     terms = pd.Series(sets, index=sets, dtype=object)
     chosen = choose_background(genes, membership, terms, limits, annotated=background == "annotated")
     enrich(mdata, key, "gene_set_enrichment", side, *chosen, limits, seed, params)
-
-
-def _look_up_terms(
-    terms: np.ndarray, ontology: Ontology, namespace: str
-) -> tuple[np.ndarray, dict[str, int]]:
-    """Return the row of each annotation's term, negative if it has none, and count those that are lost."""
-    rows = np.array([ontology.rows.get(term, UNKNOWN) for term in terms], dtype=np.intp)
-    n_obsolete, n_unknown = int((rows == OBSOLETE).sum()), int((rows == UNKNOWN).sum())
-    lost = (
-        f"Of {count(len(rows), 'annotation')} of these genes, {n_obsolete:,} are to obsolete terms and "
-        f"{n_unknown:,} to terms that the ontology (release {ontology.release}) lacks."
-    )
-    if not (rows >= 0).any():
-        raise ValueError(
-            f"No tested gene has an annotation in {NAMESPACES[namespace]}. {lost} "
-            "Check the namespace, and that the two files belong together."
-        )
-    if n_obsolete + n_unknown > len(rows) / 10:
-        warn(f"{lost} Use the whole ontology, of the same date as the annotations.")
-    elif n_obsolete + n_unknown:
-        logger.info(lost)
-    return rows, {"n_obsolete_annotations": n_obsolete, "n_unknown_annotations": n_unknown}
 
 
 def _n_genes(pairs: Annotations) -> int:

@@ -6,17 +6,16 @@ from typing import Literal, TypeAlias
 import pandas as pd
 from mudata import MuData
 
+from .._analyses.eqtl.files import read_pairs
+from .._analyses.eqtl.scans import data_of_run, match_pairs, run_scan, split_pairs
+from .._analyses.eqtl.tables import eqtl_entries
+from .._genome.locality import Anchor, check_window
 from .._messages import count, logger
 from .._mudata.store import read_run, update_run
-from .._pipeline.enrichment import check_alpha
-from .._pipeline.eqtl_tables import eqtl_entries
-from .._pipeline.eqtls import data_of_run, match_pairs, run_scan, split_pairs
-from .._pipeline.positions import run_loci
-from .._pipeline.request import check_choice
-from .._pipeline.session import Machinery
+from .._run.positions import run_loci
+from .._run.session import Machinery
 from .._text import FilePath
-from ..genomics.locality import Anchor, check_window
-from ..genomics.pair_tables import read_pairs
+from .._validate import check_alpha, check_choice
 
 Pairs: TypeAlias = FilePath | pd.DataFrame
 
@@ -53,10 +52,6 @@ def pairwise_eqtl(
         Your own eQTLs, in place of the scans: a table from tensorQTL or MatrixEQTL, as a file or a
         DataFrame, or a list of these. Rows with a q-value (``FDR``, ``qval``) over `alpha` are left out.
         Local pairs count as the cis scan's, and the others as the trans scan's.
-    key
-        The run's ``key_added``.
-    n_jobs, max_memory
-        As for :func:`~bimodules.tl.bsp`.
 
     Returns
     -------

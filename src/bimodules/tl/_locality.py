@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from .._genome.locality import Anchor, check_window, classify, distances, local_tests
+from .._genome.spans import describe_loci, find_spans
 from .._messages import count, logger
-from .._mudata.store import read_mods, read_table, text_column, update_run
-from .._pipeline.positions import check_comparable, run_loci, run_positions
-from .._pipeline.rows import edge_rows, member_rows, rows_among
-from ..genomics.locality import Anchor, check_window, classify, distances, local_tests
-from ..genomics.spans import describe_loci, find_spans
+from .._mudata.savable import text_column
+from .._mudata.store import read_mods, read_table, update_run
+from .._run.positions import check_comparable, run_loci, run_positions
+from .._run.rows import edge_rows, member_rows, rows_among
 
 
 def annotate_locality(
@@ -28,8 +29,6 @@ def annotate_locality(
     anchor
         Measure from the transcription start site of y (``"tss"``) or from its nearest base (``"body"``).
         A feature with no strand is always measured from its nearest base.
-    key
-        The run's ``key_added``.
 
     Returns
     -------
@@ -87,13 +86,6 @@ def chromosome_spans(mdata: MuData, *, key: str = "bsp") -> None:
 
     Positions come from ``var``, as :func:`~bimodules.pp.add_positions` finds them. One modality with
     positions is enough. Features that have none are left out.
-
-    Parameters
-    ----------
-    mdata
-        A MuData on which :func:`~bimodules.tl.bsp` has run.
-    key
-        The run's ``key_added``.
 
     Returns
     -------

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from mudata import MuData
 
+from .._analyses.reliability.error_rates import q_values
+from .._analyses.reliability.permutations import N_PERMUTATIONS, null_table
 from .._messages import count, logger
 from .._mudata.store import read_run, update_run
-from .._pipeline.permutations import N_PERMUTATIONS, null_table
-from .._pipeline.request import check_count, seed_of
-from .._pipeline.session import Machinery
-from .._pipeline.stored import views_of_run
-from .._pipeline.tables import describe_request
-from ..core.tuning import q_values
+from .._run.reload import reload_run
+from .._run.result_tables import describe_request
+from .._run.session import Machinery
+from .._validate import check_count, seed_of
 
 
 def permutation_null(
@@ -40,10 +40,6 @@ def permutation_null(
         A MuData on which :func:`~bimodules.tl.bsp` has run. If its data changed since, this refuses.
     n_permutations
         The number of shuffled runs.
-    key
-        The run's ``key_added``.
-    n_jobs, max_memory, client, checkpoint
-        As for :func:`~bimodules.tl.bsp`.
     rng
         The seed of the shuffles.
 
@@ -63,7 +59,7 @@ def permutation_null(
     """
     check_count("n_permutations", n_permutations, least=1)
     run, seed = read_run(mdata, key), seed_of(rng)
-    with views_of_run(mdata, key, Machinery(n_jobs, max_memory, client, checkpoint)) as (session, views):
+    with reload_run(mdata, key, None, Machinery(n_jobs, max_memory, client, checkpoint)) as (session, views):
         session.open_checkpoint(views, describe_request(views), "permutation_null")
         views.release()
         null = null_table(session, n_permutations, seed)

@@ -3,8 +3,9 @@
 import pandas as pd
 from mudata import MuData
 
-from .._mudata.store import read_mods, read_run, read_truth, update_run
-from .._pipeline.recovery import check_truth, compare_with_truth, truth_from_members
+from .._analyses.recovery.tables import check_truth, compare_with_truth, truth_from_members
+from .._analyses.recovery.truth import read_truth
+from .._mudata.store import read_mods, read_run, update_run
 
 
 def recovery(mdata: MuData, truth: pd.DataFrame | None = None, *, key: str = "bsp") -> pd.DataFrame:
@@ -15,13 +16,9 @@ def recovery(mdata: MuData, truth: pd.DataFrame | None = None, *, key: str = "bs
 
     Parameters
     ----------
-    mdata
-        A MuData on which :func:`~bimodules.tl.bsp` has run.
     truth
         The planted features, with the columns of :func:`~bimodules.get.members`. By default those that the
         simulators of ``bm.datasets`` keep in ``mdata.uns["truth"]``.
-    key
-        The run's ``key_added``.
 
     Returns
     -------

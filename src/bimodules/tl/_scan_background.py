@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 from mudata import MuData
 
+from .._analyses.reliability.background import BACKGROUND_CORS, background_table
 from .._messages import logger
-from .._pipeline.background import BACKGROUND_CORS, background_table
-from .._pipeline.request import check_grid
-from .._pipeline.session import Machinery
-from .._pipeline.stored import open_study
+from .._run.session import Machinery
+from .._run.stored import open_study
+from .._validate import check_grid
 
 
 def scan_background(
@@ -35,10 +35,6 @@ def scan_background(
         The data. If it holds a run under `key`, that run's samples, features and settings are used.
     background_cors
         The values to try.
-    key
-        The run's ``key_added``.
-    n_jobs, max_memory, client
-        As for :func:`~bimodules.tl.bsp`.
     **search
         Other arguments of :func:`~bimodules.tl.bsp`, such as `alpha` or `covariates`. They override the
         run's.

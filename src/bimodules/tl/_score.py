@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from .._analyses.activity.scores import compute_scores, write_scores
 from .._messages import count, logger
-from .._mudata.scores import write_scores
-from .._pipeline.scores import compute_scores
-from ..get._tables import Selection, Which, select_ids
+from .._run.selection import Selection, Which, select_ids
 
 
 def score(
@@ -18,11 +17,6 @@ def score(
     A score is a weighted sum of the bimodule's features as the run saw them: transformed, free of the
     covariates and standardised. The weights are the first singular vectors of its cross-correlation matrix.
     The two scores of a bimodule correlate positively, and are high where its y features are high on average.
-
-    Parameters
-    ----------
-    mdata, bimodule, key, which
-        As for :func:`~bimodules.get.bimodules`.
 
     Returns
     -------

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 from mudata import MuData
 
-from .._pipeline.diagnostics import check_tails
-from .._pipeline.permutations import ALPHAS, MAX_EDGE_ERROR, N_PERMUTATIONS, tuning_table
-from .._pipeline.request import check_count, check_fraction, check_grid
-from .._pipeline.session import Machinery
-from .._pipeline.stored import open_study
-from .._pipeline.tables import describe_request
+from .._analyses.reliability.permutations import ALPHAS, MAX_EDGE_ERROR, N_PERMUTATIONS, tuning_table
+from .._analyses.reliability.warnings import check_tails
+from .._run.result_tables import describe_request
+from .._run.session import Machinery
+from .._run.stored import open_study
+from .._validate import check_count, check_fraction, check_grid
 
 
 def tune_alpha(
@@ -47,10 +47,6 @@ def tune_alpha(
         The number of half-permutations. All levels of one share their products.
     max_edge_error
         The limit. If no level keeps under it, the smallest is chosen, with a warning.
-    key
-        The run's ``key_added``.
-    n_jobs, max_memory, client, checkpoint
-        As for :func:`~bimodules.tl.bsp`.
     **search
         Other arguments of :func:`~bimodules.tl.bsp`, such as `covariates` or `rng`. They override the run's.
 

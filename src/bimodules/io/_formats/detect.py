@@ -4,13 +4,13 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from ..._text import FilePath, existing_file, numbered_lines
-from .dosage_table import DosageTable
-from .feature_table import FeatureTable
-from .labelled import LabelledTable, Side
 from .memory import sample_of
 from .plink import BED_MAGIC, Plink1File, Plink2File
+from .tables.dosages import DosageTable
+from .tables.features import FeatureTable
+from .tables.labelled import LabelledTable, Orientation
 from .variants import GenotypeFile
-from .vcf import VcfFile
+from .vcf.reader import VcfFile
 
 _MAIN_FILE = {".bim": ".bed", ".fam": ".bed", ".pvar": ".pgen", ".psam": ".pgen"}
 
@@ -33,7 +33,7 @@ def open_genotypes(
     positions: FilePath | None,
     missing_code: float | None,
     decimal: str | None,
-    samples_in: Side | None = None,
+    samples_in: Orientation | None = None,
     known_samples: Callable[[], Collection[str]],
 ) -> GenotypeFile:
     """Open a genotype file and read its sample ids. A table finds its way round by `known_samples`."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ..._runtime.resources import format_bytes, free_memory
 from ..._text.lines import open_bytes
-from ...core.resources import format_bytes, free_memory
 
 _SAMPLE_BYTES = 1 << 22
 _BLOCK_CELLS = 1 << 19

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._genome.chromosomes import normal_forms
 from ..._messages import quote
-from ...genomics.chromosomes import normal_forms
 
 _STRETCH = re.compile(r"(.+):(\d[\d,]*)-(\d[\d,]*)?")
 

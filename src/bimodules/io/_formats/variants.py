@@ -10,7 +10,7 @@ from anndata.utils import make_index_unique
 from numpy.typing import NDArray
 
 from ..._messages import count, logger, quote
-from ..._mudata.store import text_column
+from ..._mudata.savable import text_column
 from .region import Region
 
 

@@ -1,0 +1,1 @@
+"""Bimodules in single samples, and against outcomes."""

@@ -1,0 +1,50 @@
+"""The activity of a stored run's bimodules in each of its samples."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from ..._mudata.store import all_or_nothing, make_writable, read_run
+from ..._run.problem import Problem
+from ..._run.reload import load_residuals
+from ..._run.rows import rows_among
+from ...core.arrays import Floats, X, Y
+from ...core.weights import activities
+
+
+class Scores(NamedTuple):
+    """The scores of some bimodules, each with mean 0 and standard deviation 1."""
+
+    problem: Problem
+    values: Floats
+    """Side by ``problem.samples`` by bimodule."""
+
+
+def compute_scores(mdata: MuData, key: str, numbers: pd.Index) -> Scores:
+    """Score these bimodules on the run's samples, with its covariates removed."""
+    residuals, members = load_residuals(mdata, key, numbers), read_run(mdata, key)["members"]
+    problem, members = residuals.problem, members[members["bimodule"].isin(numbers)]
+    rows = []
+    for side in (X, Y):
+        own = members[members["modality"] == problem.mods[side]]
+        positions, groups = rows_among(residuals.names[side], own["feature"]), own.groupby("bimodule").indices
+        rows.append([np.sort(positions[groups[number]]) for number in numbers])
+    values = np.empty((2, len(problem.samples), len(numbers)))
+    for column, (x, y) in enumerate(zip(*rows, strict=True)):
+        pair = activities(residuals.rows[X][x].astype(np.float64), residuals.rows[Y][y].astype(np.float64))
+        values[:, :, column] = problem.space.samples(np.stack(pair))
+    return Scores(problem, values * np.sqrt(len(problem.samples) - 1))
+
+
+def write_scores(mdata: MuData, key: str, scores: Mapping[str, pd.DataFrame]) -> None:
+    """Store each modality's table in its own ``obsm``, and all of them in the global one."""
+    make_writable(mdata)
+    name = f"{key}_scores"
+    tables = [(mdata.mod[mod], table) for mod, table in scores.items()]
+    tables.append((mdata, pd.concat(scores.values(), axis=1)))
+    with all_or_nothing(*((holder.obsm, name) for holder, _ in tables)):
+        for holder, table in tables:
+            holder.obsm[name] = table.reindex(holder.obs_names)

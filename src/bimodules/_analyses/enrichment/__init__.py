@@ -1,0 +1,1 @@
+"""What the genes of a bimodule do."""

@@ -1,0 +1,1 @@
+"""Single pairs, to compare the bimodules with."""

@@ -1,0 +1,138 @@
+"""Significant pairs for a stored run: from our own scans, or from a user's table."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from ..._engine.backend_threads import LocalBackend
+from ..._genome.identifiers import as_text, match, report_matches
+from ..._genome.locality import Loci, classify
+from ..._messages import count, progress_bar, warn
+from ..._mudata.store import read_mods
+from ..._run.feature_names import names_of_tested
+from ..._run.reload import reload_run, remaining_features
+from ..._run.rows import Rows, tested_features
+from ..._run.session import Machinery, Session
+from ..._runtime.resources import format_bytes
+from ...core.arrays import Floats32
+from .kernel import ScanSide, TooManyPairsError, count_tests, pair_correlations, scan_pairs
+
+# From the scan to the stored table.
+_BYTES_PER_PAIR = 200
+
+
+class ScanPairs(NamedTuple):
+    """The pairs of one scan."""
+
+    pairs: Rows
+    n_tests: int | None
+    threshold: float
+    p_values: np.ndarray
+    """Those of a user's table, or NaN."""
+
+
+class Data(NamedTuple):
+    """A run's standardised features, as far as they are still there."""
+
+    session: Session
+    vectors: list[Floats32]
+    slots: list[np.ndarray]
+    """By side: the row of each tested feature in `vectors`, or -1."""
+
+    def holds(self, pairs: Rows) -> np.ndarray:
+        """Say which pairs have both of their features."""
+        return (self.slots[0][pairs.x] >= 0) & (self.slots[1][pairs.y] >= 0)
+
+    def correlations(self, pairs: Rows) -> np.ndarray:
+        """Return r of pairs that it holds."""
+        return pair_correlations(
+            self.vectors[0], self.slots[0][pairs.x], self.vectors[1], self.slots[1][pairs.y]
+        )
+
+
+@contextmanager
+def data_of_run(mdata: MuData, key: str, machinery: Machinery) -> Iterator[Data]:
+    """Standardise the run's data again. Features may be gone, but no value may have changed."""
+    mods, tested = read_mods(mdata, key), tested_features(mdata, key)
+    left = remaining_features(mdata, key)
+    if emptied := [mod for mod, own in zip(mods, left, strict=True) if own.empty]:
+        raise ValueError(f"No feature of {emptied[0]!r} that the run tested is left. Run bm.tl.bsp again.")
+    with reload_run(mdata, key, left, machinery) as (session, views):
+        if n_gone := sum(map(len, tested)) - sum(map(len, left)):
+            warn(
+                f"Scanning without {count(n_gone, 'feature')} that the run tested, which mdata no longer has."
+            )
+        slots = [
+            now.get_indexer(then).astype(np.int32) for now, then in zip(views.names, tested, strict=True)
+        ]
+        yield Data(session, [view.rows for view in cast(LocalBackend, views.backend).views], slots)
+
+
+def run_scan(data: Data, name: str, alpha: float, reach: tuple[Loci, Loci] | None) -> ScanPairs:
+    """Scan all pairs, or with `reach` those whose loci overlap."""
+    sides = [ScanSide.whole(vectors) for vectors in data.vectors]
+    for side, (slots, loci) in enumerate(zip(data.slots, reach or (), strict=False)):
+        used = (slots >= 0) & loci.known
+        sides[side] = ScanSide(data.vectors[side], slots[used], loci.first[used], loci.last[used])
+    budget = data.session.budget
+    limit = (
+        budget.total - (0 if budget.views_on_disk else sum(v.nbytes for v in data.vectors))
+    ) // _BYTES_PER_PAIR
+    try:
+        with progress_bar(f"{name.capitalize()} scan", count_tests(*sides)) as advance:
+            scan = scan_pairs(
+                sides[0],
+                sides[1],
+                data.session.problem.df,
+                alpha,
+                limit=limit,
+                threads=data.session.threads,
+                advance=advance,
+            )
+    except TooManyPairsError:
+        raise MemoryError(
+            f"The {name} scan finds more than {count(limit, 'pair')}, which is all that "
+            f"{format_bytes(budget.total)} can hold. Lower alpha, raise max_memory, or give bsp covariates "
+            "for the variation that all features share."
+        ) from None
+    x, y = (np.argsort(slots)[np.sum(slots < 0) :] for slots in data.slots)
+    return ScanPairs(Rows(x[scan.x], y[scan.y]), scan.n_tests, scan.threshold, np.full(len(scan.x), np.nan))
+
+
+def match_pairs(mdata: MuData, key: str, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Turn the names in a user's pairs into rows among the tested features, leaving out those of others."""
+    pairs = pd.concat(tables, ignore_index=True)
+    for side, (column, mod) in enumerate(zip("xy", read_mods(mdata, key), strict=True)):
+        codes, distinct = pd.factorize(pairs[column].to_numpy(dtype=object), use_na_sentinel=False)
+        names = pd.DataFrame({"name": distinct}, index=distinct, dtype=object)
+        own = names_of_tested(mdata, key, side, None)
+        found = match(
+            names,
+            [
+                pd.Series(np.arange(len(own)), index=pd.Index(as_text(own[kind]), dtype=object))
+                for kind in own
+            ],
+        )
+        if len(names):
+            cure = "The table must name features as mdata does, with x the run's first modality."
+            report_matches(names, found, own.index, f"the tested part of {mod!r}", cure=cure)
+        pairs[column] = found.gene[codes]
+    return pairs[(pairs["x"] >= 0) & (pairs["y"] >= 0)].drop_duplicates(["x", "y"])
+
+
+def split_pairs(
+    data: Data, table: pd.DataFrame, loci: tuple[Loci, Loci], window: int
+) -> dict[str, ScanPairs]:
+    """Take a user's local pairs as the result of a cis scan, and the others as that of a trans scan."""
+    x, y, p = (table[column].to_numpy() for column in ("x", "y", "p_value"))
+    held, local = data.holds(Rows(x, y)), classify(loci[0].take(x), loci[1].take(y), window) == "cis"
+    found = {}
+    for name, own in (("cis", held & local), ("trans", held & ~local)):
+        pairs = Rows(x[own], y[own])
+        least = np.abs(data.correlations(pairs)).min() if own.any() else np.nan
+        found[name] = ScanPairs(pairs, None, least, p[own].astype(float))
+    return found

@@ -1,0 +1,1 @@
+"""Bimodules against a planted truth."""

@@ -1,0 +1,48 @@
+"""Found bimodules against planted ones, each seen as its set of pairs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...core.arrays import Counts, Floats, Mask
+
+
+class Membership(NamedTuple):
+    """Bimodules by features, as zeros and ones, for each side."""
+
+    x: sparse.csr_array
+    y: sparse.csr_array
+
+    @property
+    def n_pairs(self) -> Floats:
+        """By bimodule."""
+        return self.x.sum(axis=1) * self.y.sum(axis=1)
+
+    def holds(self, x: Counts, y: Counts) -> Mask:
+        """Say for each pair whether some bimodule holds it."""
+        return self.x.T.tocsr()[x].multiply(self.y.T.tocsr()[y]).sum(axis=1) > 0
+
+
+class Agreement(NamedTuple):
+    """By bimodule of one list: its best match in another."""
+
+    match: Counts
+    """The position of the one with the highest Jaccard, or -1 if none shares a pair."""
+    jaccard: Floats
+    recall: Floats
+    """The largest share of its pairs that one other holds."""
+    n_overlapping: Counts
+
+
+def agreement(own: Membership, other: Membership) -> Agreement:
+    """Compare each bimodule of `own` with all of `other`."""
+    shared = sparse.coo_array((own.x @ other.x.T).multiply(own.y @ other.y.T))
+    n_own, n_pairs = own.x.shape[0], own.n_pairs[shared.row]
+    similarity = shared.data / (n_pairs + other.n_pairs[shared.col] - shared.data)
+    order = np.lexsort((shared.col, -similarity))
+    rows, first = np.unique(shared.row[order], return_index=True)
+    match, jaccard, recall = np.full(n_own, -1, dtype=np.int64), np.zeros(n_own), np.zeros(n_own)
+    match[rows], jaccard[rows] = shared.col[order[first]], similarity[order[first]]
+    np.maximum.at(recall, shared.row, shared.data / n_pairs)
+    return Agreement(match, jaccard, recall, np.bincount(shared.row, minlength=n_own))

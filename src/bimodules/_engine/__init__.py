@@ -1,0 +1,1 @@
+"""What makes the search fast. It could be replaced without changing a result."""

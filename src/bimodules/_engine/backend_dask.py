@@ -1,0 +1,148 @@
+"""The backend for a dask cluster: workers hold shards of the features, and only sets and hits travel.
+
+Every shard is the result of a task, not scattered data, so the scheduler remakes those of a lost worker.
+"""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Counts, Floats32, Hashes, Indices, Mask, offsets
+from ..core.standardise import Recipe, standardise
+from . import product, scoring
+from .backend import Advance, Progress, Source, Work
+from .batching import Batches
+from .hits import RawHits
+
+_SHARD_BYTES = 2**26
+
+
+class _Shard(NamedTuple):
+    rows: Floats32
+    summary: np.ndarray[Any, Any]
+
+
+class _Job(NamedTuple):
+    batches: Batches
+    vectors: Floats32
+    cutoffs: Floats32
+    limit: int
+    precise: bool
+
+
+def _make_shard(block: Any, recipe: Recipe, keys: Hashes, shuffled: Mask) -> _Shard:
+    rows = np.empty((len(keys), recipe.space.n_dims), dtype=np.float32)
+    summary = standardise(block, recipe, keys, shuffled, rows)
+    return _Shard(rows[summary["tested"]], summary)
+
+
+def _summary(shard: _Shard) -> np.ndarray[Any, Any]:
+    return shard.summary
+
+
+def _take(shard: _Shard, features: Indices) -> Floats32:
+    return shard.rows[features]
+
+
+def _score(shard: _Shard, job: _Job, first: int) -> RawHits:
+    # Packed here, since workers may differ in their processors.
+    rows = product.pack_rows(job.vectors, job.batches.rows, precise=job.precise)
+    every = np.arange(len(job.batches.set_cuts) - 1)
+    return scoring.score(job.batches, rows, every, job.cutoffs, shard.rows, first, job.limit)
+
+
+class ClusterBackend:
+    """Scores sets on the workers of a ``dask.distributed.Client``."""
+
+    def __init__(self, sources: Sequence[Source], client: Any, progress: Progress) -> None:
+        self._client = client
+        self.n_dims = sources[0].recipe.space.n_dims
+        self._shards = [self._submit_shards(source) for source in sources]
+        self.summaries: list[np.ndarray[Any, Any]] = []
+        self._starts: list[Counts] = []
+        with progress("Standardising", sum(len(source.keys) for source in sources)) as advance:
+            for shards in self._shards:
+                parts = []
+                for future in client.map(_summary, shards, pure=False):
+                    parts.append(future.result())
+                    advance(len(parts[-1]))
+                self.summaries.append(np.concatenate(parts))
+                self._starts.append(offsets(np.array([part["tested"].sum() for part in parts])))
+        self.n_features = int(self._starts[0][-1]), int(self._starts[1][-1])
+
+    def _submit_shards(self, source: Source) -> list[Any]:
+        import dask
+
+        n_threads = max(1, sum(self._client.nthreads().values()))
+        step = max(1, min(_SHARD_BYTES // (4 * self.n_dims), -(-len(source.keys) // (2 * n_threads))))
+        recipe = self._send(source.recipe)
+        shards = []
+        for span in source.spans(step):
+            block = source.block(span.start, span.stop)
+            if dask.is_dask_collection(block):
+                task = dask.delayed(_make_shard, pure=False)(
+                    block, recipe, source.keys[span], source.shuffled[span]
+                )
+                shards.append(self._client.compute(task))
+            else:
+                arguments = self._send(block), recipe, source.keys[span], source.shuffled[span]
+                shards.append(self._client.submit(_make_shard, *arguments, pure=False))
+        return shards
+
+    def _send(self, value: object) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(_Parcel(value), pure=False)
+
+    def take(self, side: int, features: Indices) -> Floats32:
+        """Fetch the standardised rows of these features, which rise."""
+        starts = self._starts[side]
+        parts = np.split(features, np.searchsorted(features, starts[1:-1]))
+        futures = [
+            self._client.submit(_take, shard, part - first, pure=False)
+            for shard, part, first in zip(self._shards[side], parts, starts[:-1], strict=True)
+            if len(part)
+        ]
+        return np.concatenate([np.empty((0, self.n_dims), dtype=np.float32), *self._client.gather(futures)])
+
+    def score(self, work: Work, cutoffs: Floats32, limit: int, advance: Advance) -> Iterator[RawHits]:
+        """Score the sets against the whole other side, by rising feature."""
+        job = self._send(_Job(Batches.of(work.sets, work.labels), work.vectors, cutoffs, limit, work.precise))
+        shards, starts = self._shards[1 - work.side], self._starts[1 - work.side]
+        # Left alone, the scheduler would bring the shards to a job that is larger than they are.
+        holders = self._client.who_has(shards)
+        futures = [
+            self._client.submit(
+                _score,
+                shard,
+                job,
+                int(first),
+                pure=False,
+                workers=holders.get(shard.key) or None,
+                allow_other_workers=bool(holders.get(shard.key)),
+            )
+            for shard, first in zip(shards, starts[:-1], strict=True)
+        ]
+        try:
+            for future in futures:
+                yield future.result()
+                advance(work.sets.n_sets / len(futures))
+        finally:
+            for future in futures:
+                future.release()
+
+    def release(self) -> None:
+        """Free the features. Only the summaries stay."""
+        self._shards = []
+
+
+class _Parcel:
+    """A task that returns a value, which dask would otherwise search for tasks and take apart."""
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+    def __call__(self) -> object:
+        return self.value

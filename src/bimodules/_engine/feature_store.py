@@ -1,0 +1,95 @@
+"""One side's standardised features on this machine: in memory, or in a memory-mapped file."""
+
+import mmap
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._runtime.resources import format_bytes
+from .._runtime.threads import Threads
+from ..core.arrays import Floats32, Indices
+from ..core.standardise import SUMMARY, standardise
+from .backend import Advance, Source
+
+_WINDOW_BYTES = 2**22
+
+
+class View:
+    """Features by coordinates, as float32. Untested features are left out."""
+
+    def __init__(self, source: Source, threads: Threads, advance: Advance, *, on_disk: bool) -> None:
+        shape = len(source.keys), source.recipe.space.n_dims
+        self._row_bytes = 4 * shape[1]
+        self._window = max(1, _WINDOW_BYTES // self._row_bytes)
+        self._map = _scratch_map(shape[0] * self._row_bytes) if on_disk else None
+        self.rows: Floats32 = np.ndarray(shape, dtype=np.float32, buffer=self._map)
+        self.summary: np.ndarray[Any, Any] = np.empty(shape[0], dtype=SUMMARY)
+
+        def fill(span: slice) -> int:
+            block = source.block(span.start, span.stop)
+            if hasattr(block, "compute"):
+                block = block.compute()
+            for start in range(0, block.shape[1], self._window):
+                part = slice(span.start + start, min(span.start + start + self._window, span.stop))
+                values = block[:, start : start + self._window]
+                with self.using(part) as out:
+                    self.summary[part] = standardise(
+                        values, source.recipe, source.keys[part], source.shuffled[part], out
+                    )
+            return span.stop - span.start
+
+        for n_done in threads.map(fill, source.spans(source.block_size)):
+            advance(n_done)
+        self._drop_untested()
+
+    def _drop_untested(self) -> None:
+        tested = np.flatnonzero(self.summary["tested"]).astype(np.int32)
+        for start in range(np.count_nonzero(tested == np.arange(len(tested))), len(tested), self._window):
+            moved = self.take(tested[start : start + self._window])
+            with self.using(slice(start, start + len(moved))) as rows:
+                rows[:] = moved
+        self.rows = self.rows[: len(tested)]
+
+    @contextmanager
+    def using(self, span: slice) -> Iterator[Floats32]:
+        """Lend a run of rows. Those in a file leave this process's memory afterwards."""
+        yield self.rows[span]
+        if self._map is not None and hasattr(mmap, "MADV_DONTNEED"):
+            # The system maps a page's neighbours with it, up to a huge page.
+            start = span.start * self._row_bytes // 2**21 * 2**21
+            stop = -(-span.stop * self._row_bytes // 2**21) * 2**21
+            self._map.madvise(mmap.MADV_DONTNEED, start, stop - start)
+
+    def take(self, features: Indices) -> Floats32:
+        """Copy the rows of these features, which rise."""
+        if self._map is None:
+            return self.rows[features]
+        taken, done = np.empty((len(features), self.rows.shape[1]), dtype=np.float32), 0
+        while done < len(features):
+            first = int(features[done])
+            stop = int(np.searchsorted(features, first + self._window))
+            with self.using(slice(first, first + self._window)) as rows:
+                taken[done:stop] = rows[features[done:stop] - first]
+            done = stop
+        return taken
+
+
+def _scratch_map(n_bytes: int) -> mmap.mmap:
+    """Map a scratch file. It has no name, so it goes away even if the process is killed."""
+    folder = tempfile.gettempdir()
+    if (free := shutil.disk_usage(folder).free) < n_bytes:
+        raise MemoryError(
+            f"The standardised features take {format_bytes(n_bytes)}, which fits neither in max_memory nor "
+            f"in the {format_bytes(free)} free in {folder}. Raise max_memory, or point TMPDIR at a larger "
+            "disk."
+        )
+    with tempfile.TemporaryFile(prefix="bimodules-") as file:
+        file.truncate(n_bytes)
+        if hasattr(os, "posix_fallocate"):  # or a full disk would crash the process on a later write
+            os.posix_fallocate(file.fileno(), 0, n_bytes)
+        return mmap.mmap(file.fileno(), n_bytes)

@@ -1,0 +1,1 @@
+"""Positions, names and distances on plain tables."""

@@ -1,0 +1,1 @@
+"""From a MuData to a problem, a session and a stored run, and back."""

@@ -1,0 +1,153 @@
+"""A request resolved against a MuData: which samples, features and covariates, and how to standardise."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._engine.backend import Source
+from .._messages import count, logger, quote
+from .._mudata.covariates import covariate_table
+from .._mudata.inputs import choose_mods, drop_absent_samples, gather_inputs, per_modality
+from .._mudata.matrices import Matrix
+from .._mudata.store import check_mudata
+from .._validate import check_choice, is_number, seed_of
+from ..core.arrays import Counts, Hashes, Mask
+from ..core.covariates import ResidualSpace, independent_columns
+from ..core.hashing import mix
+from ..core.standardise import Recipe
+from .request import Request
+
+MIN_DF = 3
+
+
+class Shuffle(NamedTuple):
+    """An order of the samples for some features of one side, applied before covariates are removed."""
+
+    samples: Counts
+    features: Mask
+
+
+@dataclass(frozen=True)
+class ModalityInput:
+    """One modality's part in a run."""
+
+    mod: str
+    matrix: Matrix
+    names: pd.Index
+    keys: Hashes
+    """A number for each feature that follows from its modality and name."""
+    layer: str | None
+    transform: str | None
+    missing: str
+    seeds: float | pd.Index
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Everything about a run that is known before the matrices are read."""
+
+    request: Request
+    sides: tuple[ModalityInput, ModalityInput]
+    samples: pd.Index
+    covariates: pd.DataFrame
+    """Numeric, with none redundant."""
+    space: ResidualSpace
+    seed: int
+
+    @property
+    def mods(self) -> tuple[str, str]:
+        """The names of x and y."""
+        return self.sides[0].mod, self.sides[1].mod
+
+    @property
+    def df(self) -> int:
+        """The dimensions that are left to the null law."""
+        return self.space.n_dims - int(self.request.n_removed)
+
+    def source(self, side: int, shuffle: Shuffle | None = None) -> Source:
+        """Describe one side to the engine."""
+        own = self.sides[side]
+        recipe = Recipe(
+            self.space, hash_names(self.samples), own.transform == "rank", shuffle and shuffle.samples
+        )
+        shuffled = np.zeros(len(own.keys), dtype=bool) if shuffle is None else shuffle.features
+        return Source(own.matrix.block, own.matrix.block_size, recipe, mix(own.keys, self.seed), shuffled)
+
+
+def hash_names(names: Any) -> Hashes:
+    """Give each name a 64-bit number, the same on every machine."""
+    return pd.util.hash_array(np.asarray(names, dtype=object), categorize=False)
+
+
+def pose_problem(mdata: MuData, request: Request, *, drop_absent: bool = True) -> Problem:
+    """Check a request against the data, without reading the matrices through."""
+    check_mudata(mdata)
+    mods, seed = choose_mods(mdata, request.mods), seed_of(request.rng)
+    transforms = per_modality(request.transform, mods, "transform")
+    missings = per_modality(request.missing, mods, "missing", "error")
+    for transform, missing in zip(transforms, missings, strict=True):
+        check_choice("transform", transform, (None, "rank"))
+        check_choice("missing", missing, ("error", "mean"))
+
+    samples, names, matrices = gather_inputs(mdata, mods, request.layer, request.mask_var, request.mask_obs)
+    if drop_absent:
+        samples = drop_absent_samples(samples, mods, matrices)
+    _check_df(len(samples), 0, request.n_removed)
+    covariates = covariate_table(mdata, request.covariates, samples)
+    useful, basis = independent_columns(covariates.to_numpy(dtype=np.float64))
+    _check_df(len(samples), int(useful.sum()), request.n_removed)
+    if not useful.all():
+        dropped = covariates.columns[~useful]
+        logger.info(
+            f"Dropped {count(len(dropped), 'constant or redundant covariate')}: {quote(dropped, 10)}."
+        )
+
+    layers, seeds = per_modality(request.layer, mods, "layer"), _resolve_seeds(request.seeds, mods, names)
+    x, y = (
+        ModalityInput(
+            mod,
+            matrices[i],
+            names[i],
+            mix(hash_names(names[i]), hash_names([mod])),
+            layers[i],
+            transforms[i],
+            missings[i],
+            seeds[i],
+        )
+        for i, mod in enumerate(mods)
+    )
+    return Problem(request, (x, y), samples, covariates.loc[:, useful], ResidualSpace.beside(basis), seed)
+
+
+def _check_df(n_samples: int, n_covariates: int, n_removed: int) -> None:
+    if (df := n_samples - 1 - n_covariates - n_removed) < MIN_DF:
+        raise ValueError(
+            f"{count(n_samples, 'sample')} with {count(n_covariates, 'covariate')} and "
+            f"n_removed={n_removed} leave {max(df, 0)} degrees of freedom, and the search needs {MIN_DF}. "
+            "Use more samples or fewer covariates."
+        )
+
+
+def _resolve_seeds(
+    seeds: Any, mods: tuple[str, str], names: tuple[pd.Index, pd.Index]
+) -> list[float | pd.Index]:
+    resolved: list[float | pd.Index] = []
+    for own, wanted in zip(names, per_modality(seeds, mods, "seeds"), strict=True):
+        if wanted is None or (is_number(wanted) and 0 <= wanted <= 1):
+            resolved.append(1.0 if wanted is None else float(wanted))
+            continue
+        if not np.iterable(wanted):
+            raise ValueError(f"seeds must be None, a fraction from 0 to 1, or feature names, not {wanted!r}.")
+        listed = pd.Index([wanted] if isinstance(wanted, str) else list(wanted), dtype=object).unique()
+        known = listed.isin(own) if isinstance(seeds, dict) else listed.isin(names[0]) | listed.isin(names[1])
+        if not known.all():
+            raise KeyError(
+                f"The seeds {quote(listed[~known])} are not among the features to test, such as {quote(own)}."
+            )
+        resolved.append(listed[listed.isin(own)].sort_values())
+    if not any(len(own) if isinstance(own, pd.Index) else own for own in resolved):
+        raise ValueError("seeds leaves no feature to start from. Use None to start from every feature.")
+    return resolved

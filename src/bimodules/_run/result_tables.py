@@ -1,0 +1,131 @@
+"""A result as the entries of stored format 1."""
+
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._mudata.covariates import covariate_names
+from .._mudata.savable import named_rows, text_array
+from ..core.arrays import X, Y
+from ..core.procedure import Result
+from .session import StandardisedData
+
+
+def _by_side(x: Any, y: Any) -> dict[str, Any]:
+    return {"x": x, "y": y}
+
+
+def describe_request(views: StandardisedData) -> dict[str, Any]:
+    """Return `params`: what was asked, with defaults filled in."""
+    problem, request, options = views.problem, views.problem.request, views.options()
+    names = covariate_names(request.covariates)
+    return {
+        "version": version("bimodules"),
+        "mods": text_array(problem.mods),
+        "alpha": request.alpha if isinstance(request.alpha, str) else float(request.alpha),
+        "covariates": text_array(problem.covariates.columns if names is None else names),
+        "covariates_from_table": names is None,
+        "n_removed": int(request.n_removed),
+        **{
+            name: _by_side(*(getattr(side, name) for side in problem.sides))
+            for name in ("layer", "transform", "missing")
+        },
+        "seeds": _by_side(
+            *(text_array(s.seeds) if isinstance(s.seeds, pd.Index) else s.seeds for s in problem.sides)
+        ),
+        "background_cor": float(request.background_cor),
+        "skip_covered_seeds": options.skip_covered_seeds,
+        "max_iter": options.max_iter,
+        "max_size": options.max_size,
+        "flavor": str(request.flavor),
+        "representative": str(options.representative),
+        "rng": problem.seed,
+    }
+
+
+def describe_data(views: StandardisedData) -> dict[str, Any]:
+    """Return what it takes to repeat the run, and to notice that its data has changed."""
+    problem = views.problem
+    return {
+        "samples": text_array(problem.samples),
+        "tested": _by_side(*map(text_array, views.names)),
+        # Not a table, whose column names could hold a "/" and break saving.
+        "covariates": {
+            "names": text_array(problem.covariates.columns),
+            "values": problem.covariates.to_numpy(dtype=np.float64),
+        },
+        "fingerprint": _by_side(views.fingerprint(X), views.fingerprint(Y)),
+    }
+
+
+def describe_search(views: StandardisedData, result: Result) -> dict[str, Any]:
+    """Return `stats`, apart from the diagnostics."""
+    problem = views.problem
+    return {
+        "n_samples": len(problem.samples),
+        "n_covariates": problem.covariates.shape[1],
+        "df": problem.df,
+        "n_tested": _by_side(*views.backend.n_features),
+        "n_constant": _by_side(
+            *(len(side.names) - n for side, n in zip(problem.sides, views.backend.n_features, strict=True))
+        ),
+        "searches": dict(result.endings),
+        "n_filtered": result.n_filtered,
+        "effective_number": result.effective_number,
+    }
+
+
+def result_tables(views: StandardisedData, result: Result) -> dict[str, pd.DataFrame]:
+    """Return the tables `bimodules`, `members` and `edges`."""
+    found = result.bimodules
+    numbers = np.arange(len(found), dtype=np.int64)
+
+    def column(values: Any, dtype: type) -> np.ndarray[Any, Any]:
+        return np.fromiter(values, dtype=dtype, count=len(found))
+
+    def joined(parts: Any, dtype: type) -> np.ndarray[Any, Any]:
+        return np.concatenate([np.empty(0, dtype=dtype), *parts])
+
+    n_x, n_y = column((len(b.x) for b in found), np.int64), column((len(b.y) for b in found), np.int64)
+    n_edges = column((len(b.edges.r) for b in found), np.int64)
+    group = column((b.group for b in found), np.int64)
+    bimodules = pd.DataFrame(
+        {
+            "n_x": n_x,
+            "n_y": n_y,
+            "log10_p": column((b.log10_p for b in found), np.float64),
+            "rms_cor": column((b.rms_cor for b in found), np.float64),
+            "connectivity_threshold": column((b.edges.threshold for b in found), np.float64),
+            "n_edges": n_edges,
+            "tree_multiplicity": n_edges / (n_x + n_y - 1),
+            "n_seeds": column((b.n_seeds for b in found), np.int64),
+            "group": group,
+            "representative": group == numbers,
+            "minimal": column((b.minimal for b in found), np.bool_),
+        },
+        index=pd.Index(numbers, name="bimodule"),
+    )
+    p = len(views.names[X])
+    members = joined((part for b in found for part in (b.x, b.y + p)), np.int32)
+    return {
+        "bimodules": bimodules,
+        "members": pd.DataFrame(
+            {
+                "bimodule": np.repeat(numbers, n_x + n_y),
+                "modality": pd.Categorical.from_codes(
+                    (members >= p).astype(np.int8), pd.Index(views.problem.mods, dtype=object)
+                ),
+                "feature": named_rows(views.names[X].append(views.names[Y]), members),
+            }
+        ),
+        "edges": pd.DataFrame(
+            {
+                "bimodule": np.repeat(numbers, n_edges),
+                "x": named_rows(views.names[X], joined((b.x[b.edges.x] for b in found), np.int32)),
+                "y": named_rows(views.names[Y], joined((b.y[b.edges.y] for b in found), np.int32)),
+                "r": joined((b.edges.r for b in found), np.float64),
+            }
+        ),
+    }

@@ -1,0 +1,192 @@
+"""The machinery of one call: threads, memory, cluster and checkpoint, and searches on them."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._engine.backend import Backend
+from .._engine.backend_dask import ClusterBackend
+from .._engine.backend_threads import LocalBackend
+from .._engine.budget import Budget
+from .._engine.describe import FastData
+from .._engine.engine import Engine
+from .._engine.steps import Steps
+from .._messages import progress_bar
+from .._runtime.checkpoint import Checkpoint, digest
+from .._runtime.resources import count_bytes, count_threads
+from .._runtime.threads import Threads, start_threads
+from .._settings import settings
+from ..core.arrays import Counts, Floats32, Hashes, Indices, X, Y
+from ..core.flavors import FLAVORS
+from ..core.hashing import mix, random_order
+from ..core.null import Level
+from ..core.procedure import Options, Result, find_bimodules
+from .problem import Problem, Shuffle
+from .values import refuse_bad_values
+
+# One salt for each use of the seed, so that the draws are independent.
+SEED_FEATURES, TAIL_CHECK, HALF_PERMUTATION, PERMUTATION = range(1, 5)
+
+
+class Machinery(NamedTuple):
+    """The arguments that bear on speed and memory, and never on the result."""
+
+    n_jobs: int | None = None
+    max_memory: int | str | None = None
+    client: Any = None
+    checkpoint: str | os.PathLike[str] | None = None
+
+
+@dataclass(frozen=True)
+class StandardisedData:
+    """Both sides, standardised. The engine numbers each side's tested features from 0."""
+
+    problem: Problem
+    backend: Backend
+
+    @cached_property
+    def tested(self) -> list[Counts]:
+        """By side: where the tested features are among those of the problem."""
+        return [np.flatnonzero(summary["tested"]) for summary in self.backend.summaries]
+
+    @cached_property
+    def names(self) -> list[pd.Index]:
+        """By side: the tested features' names."""
+        return [side.names[tested] for side, tested in zip(self.problem.sides, self.tested, strict=True)]
+
+    def release(self) -> None:
+        """Free the features, to make room for permuted ones."""
+        self.backend.release()
+
+    def take(self, side: int, features: Any) -> Floats32:
+        """Return the standardised rows of features in any order."""
+        rising, places = np.unique(np.asarray(features, dtype=np.int32), return_inverse=True)
+        return self.backend.take(side, rising)[places]
+
+    def keys(self, side: int) -> Hashes:
+        """Return the tested features' keys."""
+        return self.problem.sides[side].keys[self.tested[side]]
+
+    def checksums(self, side: int) -> Hashes:
+        """Return a number for each tested feature that follows from its name, samples and raw values."""
+        return mix(self.backend.summaries[side]["checksum"][self.tested[side]], self.keys(side))
+
+    def fingerprint(self, side: int) -> str:
+        """Sum up the values of a side, whatever their order and storage."""
+        return f"{int(self.checksums(side).sum()):016x}"
+
+    def draw(self, side: int, purpose: int) -> Indices:
+        """Return the tested features in a random order."""
+        return random_order(self.keys(side), self.problem.seed, purpose).astype(np.int32)
+
+    def options(self) -> Options:
+        """Return the search's settings, with the flavor's defaults filled in."""
+        request, flavor = self.problem.request, FLAVORS[self.problem.request.flavor]
+        return Options(
+            flavor,
+            request.representative or flavor.representative,
+            int(request.max_iter),
+            float(request.max_size or flavor.max_size(*self.backend.n_features)),
+            bool(request.skip_covered_seeds),
+        )
+
+    def seeds(self, side: int) -> Indices:
+        """Return the features to start from. Where their order matters, it follows from their names."""
+        wanted, n_tested = self.problem.sides[side].seeds, self.backend.n_features[side]
+        if isinstance(wanted, pd.Index):
+            drawn = self.draw(side, SEED_FEATURES)
+            chosen = drawn[self.names[side].isin(wanted)[drawn]]
+        elif wanted < 1 or self.problem.request.skip_covered_seeds:
+            chosen = self.draw(side, SEED_FEATURES)[: int(np.ceil(round(wanted * n_tested, 6)))]
+        else:
+            return np.arange(n_tested, dtype=np.int32)
+        return chosen if self.problem.request.skip_covered_seeds else np.sort(chosen)
+
+    def rank_by_name(self, side: int, features: Indices) -> Indices:
+        """Rank some features alphabetically."""
+        order = np.argsort(np.asarray(self.names[side][features], dtype=object), kind="stable")
+        return np.argsort(order).astype(np.int32)
+
+
+class Session:
+    """Standardises and searches one problem, as often as a call needs."""
+
+    def __init__(self, problem: Problem, machinery: Machinery, threads: Threads, budget: Budget) -> None:
+        self.problem, self.machinery, self.threads, self.budget = problem, machinery, threads, budget
+        self._checkpoint = Checkpoint()
+
+    def standardise(
+        self, x_shuffle: Shuffle | None = None, y_shuffle: Shuffle | None = None, *, check: bool = True
+    ) -> StandardisedData:
+        """Read both matrices through, refusing values that cannot be used."""
+        sources = self.problem.source(X, x_shuffle), self.problem.source(Y, y_shuffle)
+        backend: Backend
+        if self.machinery.client is None:
+            backend = LocalBackend(sources, self.threads, self.budget, progress_bar)
+        else:
+            backend = ClusterBackend(sources, self.machinery.client, progress_bar)
+        for side, summary in zip(self.problem.sides, backend.summaries, strict=True):
+            if check:
+                refuse_bad_values(side, summary)
+        return StandardisedData(self.problem, backend)
+
+    def open_checkpoint(self, views: StandardisedData, params: dict[str, Any], tool: str) -> None:
+        """Tie the checkpoint, if there is one, to this data in this order and to these settings.
+
+        Each tool has a folder of its own in it.
+        """
+        if self.machinery.checkpoint is not None:
+            identity = {
+                name: value.tolist() if isinstance(value, np.ndarray) else value
+                for name, value in params.items()
+                if name not in ("version", "seeds")
+            }
+            identity["data"] = digest(views.checksums(X), views.checksums(Y))
+            identity["covariates"] = digest(self.problem.covariates.to_numpy(dtype=np.float64))
+            identity["seeds"] = digest(views.seeds(X), views.seeds(Y))
+            self._checkpoint = Checkpoint.open(Path(self.machinery.checkpoint).expanduser() / tool, identity)
+            # Free memory differs from day to day, and work that is cut in other pieces would not be found.
+            now = np.array([self.budget.vectors, self.budget.hits])
+            vectors, hits = np.minimum(self._checkpoint.recall(["pieces"], lambda: [now])[0], now).tolist()
+            self.budget = self.budget._replace(vectors=vectors, hits=hits)
+
+    def search(self, views: StandardisedData, levels: Sequence[Level], name: str = "") -> Iterator[Result]:
+        """Yield a result for each level. `name` tells the searches of one call apart in the checkpoint."""
+        options = views.options()
+        engine = Engine(
+            views.backend,
+            self.problem.df,
+            levels,
+            options.flavor.harmonic,
+            self.threads,
+            self.budget,
+            progress_bar,
+        )
+        steps = Steps(engine, self._checkpoint.within(name, levels))
+        return find_bimodules(FastData(steps, views.rank_by_name), (views.seeds(X), views.seeds(Y)), options)
+
+
+@contextmanager
+def open_session(problem: Problem, machinery: Machinery) -> Iterator[Session]:
+    """Plan memory and start threads, refusing what cannot fit."""
+    n_jobs = count_threads(settings.n_jobs if machinery.n_jobs is None else machinery.n_jobs)
+    total = count_bytes(settings.max_memory if machinery.max_memory is None else machinery.max_memory)
+    if machinery.client is not None and not all(
+        hasattr(machinery.client, name) for name in ("submit", "who_has")
+    ):
+        raise TypeError(
+            f"client must be a dask.distributed.Client, not {machinery.client!r}. "
+            "For the address of a scheduler, pass Client(address)."
+        )
+    n_features = sum(len(side.names) for side in problem.sides)
+    view_bytes = 4 * n_features * problem.space.n_dims if machinery.client is None else 0
+    budget = Budget.plan(total, n_features, len(problem.samples), view_bytes, n_jobs)
+    with start_threads(n_jobs) as threads:
+        yield Session(problem, machinery, threads, budget)

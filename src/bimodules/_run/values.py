@@ -1,0 +1,82 @@
+"""Checks of the values in a modality, from what standardising learnt about each feature."""
+
+from typing import Any
+
+import numpy as np
+
+from .._messages import count, logger, quote, warn
+from .problem import ModalityInput
+
+Summary = np.ndarray[Any, Any]
+
+_MISSING_CODES = (-1, -9, -99, -999)
+_MAX_PLOIDY = 12
+
+
+def refuse_bad_values(side: ModalityInput, summary: Summary) -> None:
+    """Raise on values that would give a wrong result."""
+    mod = side.mod
+    if (infinite := (summary["lowest"] == -np.inf) | (summary["highest"] == np.inf)).any():
+        raise ValueError(
+            f"{mod!r} has infinite values in {count(int(infinite.sum()), 'feature')}: "
+            f"{quote(side.names[infinite])}. If they come from log(0), use log1p; or else set them to NaN "
+            "and pass missing='mean'."
+        )
+    if side.missing == "error" and (incomplete := summary["n_missing"] > 0).any():
+        raise ValueError(
+            f"{mod!r} has NaN in {count(int(incomplete.sum()), 'feature')}: {quote(side.names[incomplete])}. "
+            "Pass missing='mean' to fill in each feature's mean, or leave them out with mask_var."
+        )
+    code, highest = summary["lowest"].min(), summary["highest"].max()
+    # Nothing negative but the code, and dosages above. Codings such as -1/0/1 stop at 1.
+    is_dosage = 1 < highest <= 2 or (code < -1 and 0 < highest <= _MAX_PLOIDY)
+    if code in _MISSING_CODES and summary["highest_negative"].max() == code and is_dosage:
+        raise ValueError(
+            f"{mod!r} looks like dosages with {code:g} for a missing call, in "
+            f"{quote(side.names[summary['lowest'] < 0])}. Set those to NaN and pass missing='mean'. If "
+            f"{code:g} is a real value, add {-code:g} to the matrix, which changes no correlation."
+        )
+    if not summary["tested"].any():
+        raise ValueError(
+            f"No feature of {mod!r} varies among the samples in use once the covariates are removed. "
+            "Check the layer, the masks and the covariates."
+        )
+
+
+def remark_on_values(sides: tuple[ModalityInput, ModalityInput], summaries: list[Summary]) -> None:
+    """Say what was left out or filled in, and what looks unwise."""
+    for side, summary in zip(sides, summaries, strict=True):
+        if (constant := ~summary["tested"]).any():
+            logger.info(
+                f"Not testing {count(int(constant.sum()), 'feature')} of {side.mod!r}, constant or "
+                f"explained by the covariates: {quote(side.names[constant])}."
+            )
+        if n_missing := int(summary["n_missing"].sum()):
+            logger.info(
+                f"Filled in {count(n_missing, 'missing value')} of {side.mod!r} with their feature's mean."
+            )
+        if side.transform is None and _is_whole(summary) and summary["highest"].max() > _MAX_PLOIDY:
+            warn(
+                f"{side.mod!r} looks like raw counts, whose correlations mostly reflect sequencing depth. "
+                "Normalise first, for example with sc.pp.normalize_total and sc.pp.log1p."
+            )
+        if side.transform == "rank" and looks_like_genotypes(summary):
+            warn(
+                f"{side.mod!r} has only a few distinct values, as genotypes do, and ranking those with ties "
+                "broken at random destroys power. Rank the expression side only: transform={modality: "
+                "'rank'}."
+            )
+    if all(side.transform == "rank" for side in sides):
+        warn(
+            "Ranking both modalities only costs power: the null law needs one side to be near normal. "
+            f"Rank one only, as in transform={{{sides[1].mod!r}: 'rank'}}."
+        )
+
+
+def _is_whole(summary: Summary) -> bool:
+    return bool(summary["whole_numbers"].all() and summary["lowest"].min() >= 0)
+
+
+def looks_like_genotypes(summary: Summary) -> bool:
+    """Say whether all values are 0, 1 or 2. Binary peaks are alike in this."""
+    return _is_whole(summary) and bool(summary["highest"].max() <= 2)

@@ -1,0 +1,1 @@
+"""Threads, limits, checkpoints and atomic writes. It knows no statistics."""

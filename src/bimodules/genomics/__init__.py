@@ -1,1 +1,0 @@
-"""Positions, locality and ontologies on plain tables."""

@@ -1,0 +1,11 @@
+"""The table of recovered bimodules."""
+
+import pandas as pd
+from mudata import MuData
+
+from .._mudata.store import read_table
+
+
+def recovery(mdata: MuData, *, key: str = "bsp") -> pd.DataFrame:
+    """Get a copy of the table of :func:`~bimodules.tl.recovery`, one row a planted bimodule."""
+    return read_table(mdata, key, "recovery", made_by="bm.tl.recovery")

@@ -1,0 +1,74 @@
+"""A local cluster of two worker processes against threads."""
+
+import os
+import signal
+
+import pandas as pd
+import pytest
+from scipy import sparse
+from support.helpers import assert_same_tables, run, tables
+
+import bimodules as bm
+from bimodules._engine.backend_dask import ClusterBackend
+
+distributed = pytest.importorskip("distributed")
+dask_array = pytest.importorskip("dask.array")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def mdata():
+    mdata = bm.datasets.simulate_eqtl(120, 900, 80)
+    mdata["snps"].X[:, :230] = 1  # a whole shard with nothing to test
+    mdata["rna"].X = sparse.csr_matrix(mdata["rna"].X)
+    return mdata
+
+
+def test_all_tools_give_the_same_as_threads(client, mdata):
+    results = []
+    for where in (None, client):
+        bm.tl.bsp(mdata, covariates="covariates", client=where)
+        bm.tl.permutation_null(mdata, 1, client=where)
+        results.append((tables(mdata), bm.tl.tune_alpha(mdata, (0.02, 0.3), 1, client=where)))
+    assert_same_tables(results[1][0], results[0][0])
+    pd.testing.assert_frame_equal(results[1][1], results[0][1])
+
+
+def test_workers_read_a_dask_input_themselves(client, mdata):
+    expected, driver = run(mdata), os.getpid()
+
+    def read_elsewhere(block):
+        assert os.getpid() != driver
+        return block
+
+    values = mdata["snps"].X
+    mdata["snps"].X = dask_array.from_array(values, chunks=(50, 200)).map_blocks(
+        read_elsewhere, meta=values[:0, :0]
+    )
+    assert_same_tables(run(mdata, client=client), expected)
+
+
+def test_a_worker_killed_midway(client, mdata, monkeypatch):
+    expected, score, calls = run(mdata), ClusterBackend.score, []
+    workers = client.run(os.getpid)
+
+    def score_and_kill(self, *arguments):
+        calls.append(1)
+        for i, found in enumerate(score(self, *arguments)):
+            if (len(calls), i) == (2, 0):
+                os.kill(workers[client.who_has(self._shards[0])[self._shards[0][-1].key][0]], signal.SIGKILL)
+            yield found
+
+    monkeypatch.setattr(ClusterBackend, "score", score_and_kill)
+    assert_same_tables(run(mdata, client=client), expected)
+    assert len(calls) > 2
+    assert client.run(os.getpid) != workers

@@ -1,0 +1,107 @@
+"""Cores and memory."""
+
+import shutil
+import tempfile
+import tracemalloc
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support.helpers import assert_same_tables, run, two_modalities
+
+import bimodules as bm
+from bimodules._engine.budget import Budget
+from bimodules._runtime.resources import count_bytes, format_bytes, free_memory, usable_cores
+
+VERSION_2 = {
+    "proc/self/cgroup": "0::/job/step\n",
+    "sys/fs/cgroup/job/cpu.max": "50000 100000",
+    "sys/fs/cgroup/job/memory.max": "1000000",
+    "sys/fs/cgroup/job/memory.current": "700000",
+    "sys/fs/cgroup/job/memory.stat": "anon 600000\ninactive_file 100000\n",
+    "sys/fs/cgroup/job/step/cpu.max": "max 100000",
+    "sys/fs/cgroup/job/step/memory.max": "max",
+    "sys/fs/cgroup/job/step/memory.current": "700000",
+}
+VERSION_1 = {
+    "proc/self/cgroup": "4:memory:/docker/abc\n3:cpu,cpuacct:/docker/abc\n",
+    "sys/fs/cgroup/cpu,cpuacct/cpu.cfs_quota_us": "100000",
+    "sys/fs/cgroup/cpu,cpuacct/cpu.cfs_period_us": "100000",
+    "sys/fs/cgroup/memory/memory.limit_in_bytes": "1000000",
+    "sys/fs/cgroup/memory/memory.usage_in_bytes": "600000",
+}
+
+
+@pytest.mark.parametrize("files", [VERSION_1, VERSION_2])
+def test_container_limits_count(files, tmp_path):
+    assert free_memory(tmp_path) > 10**7
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert (usable_cores(tmp_path), free_memory(tmp_path)) == (1, 400_000)
+
+
+@pytest.mark.parametrize(
+    ("given_as", "n_bytes"),
+    [("4GB", 4e9), (" 1.5 gib", 1.5 * 2**30), ("500M", 5e8), (2e9, 2e9), ("100", 100)],
+)
+def test_sizes_as_people_write_them(given_as, n_bytes):
+    assert count_bytes(given_as) == n_bytes
+
+
+@given(n_features=st.integers(2, 10**7), n_samples=st.integers(4, 10**5), n_jobs=st.integers(1, 64))
+def test_the_size_that_a_refusal_names_is_enough(n_features, n_samples, n_jobs):
+    shape = n_features, n_samples, 4 * n_features * n_samples, n_jobs
+    with pytest.raises(MemoryError) as refusal:
+        Budget.plan(1000, *shape)
+    total = count_bytes(str(refusal.value).split("at least ")[1].split(",")[0])
+    budget = Budget.plan(total, *shape)
+    assert sum(budget[2:]) + (0 if budget.views_on_disk else shape[2]) < total
+
+
+@pytest.fixture(scope="module")
+def tall():
+    """Standardised, this takes 104 MB."""
+    mdata = bm.datasets.simulate_eqtl(1000, 26_000, 60)
+    return mdata, run(mdata)
+
+
+def test_views_go_to_a_scratch_file_and_memory_stays_within_the_limit(tall, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    tracemalloc.start()
+    try:
+        tables = run(tall[0], max_memory="52MB", n_jobs=1)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 52e6, format_bytes(peak)
+    assert_same_tables(tables, tall[1])
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_full_scratch_disk_is_refused(tall, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
+    with pytest.raises(MemoryError, match=r"take 103\.9 MB.*point TMPDIR at a larger disk"):
+        bm.tl.bsp(tall[0], max_memory="52MB", n_jobs=1)
+
+
+def test_sets_that_outgrow_the_limit_stop_the_run():
+    rng = np.random.default_rng(0)
+    shared = rng.normal(size=(40, 1))
+    mdata = two_modalities(*(shared + rng.normal(size=(40, 2000)) for _ in "xy"))
+    with pytest.raises(MemoryError, match=r"outgrown.*background_cor"):
+        bm.tl.bsp(mdata, max_memory="35MB", n_jobs=1)
+    assert "bsp" not in mdata.uns
+
+
+def test_a_gram_matrix_that_cannot_fit_stops_the_run_and_names_a_size_that_will_do():
+    rng = np.random.default_rng(0)
+    shared = rng.normal(size=(900, 1))
+    mdata = two_modalities(*(shared + rng.normal(size=(900, m)) for m in (900, 2)))
+    with pytest.raises(MemoryError, match="Raise max_memory to") as refusal:
+        bm.tl.bsp(mdata, max_memory="45MB", n_jobs=1)
+    with pytest.warns(UserWarning, match="Giant"):
+        bm.tl.bsp(mdata, max_memory=str(refusal.value).split("max_memory to ")[1].split(" or")[0], n_jobs=1)
+    assert bm.get.bimodules(mdata)["n_x"].tolist() == [900]
