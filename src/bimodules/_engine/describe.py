@@ -6,9 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core.arrays import Floats, Floats32, Indices, Pair, Sets, X, Y, positions, size
+from ..core.arrays import Floats32, Indices, Pair, Sets, X, Y, positions, size
 from ..core.null import Law
-from ..core.procedure import Ends, Options
+from ..core.procedure import Block, Ends, Options
 from . import exact
 from .searches import search_from
 from .steps import Steps
@@ -33,10 +33,8 @@ class FastData:
         x, y = (self.engine.traces_of(side, [pair[side] for pair in pairs]) for side in (X, Y))
         return Law.between(x, y, self.df)
 
-    def describe(
-        self, pairs: Sequence[Pair], function: Callable[[Indices, Indices, Floats], Description]
-    ) -> list[Description]:
-        """Call ``function(x, y, r)`` for each pair, with the features in canonical order."""
+    def describe(self, pairs: Sequence[Pair], function: Callable[[Block], Description]) -> list[Description]:
+        """Call `function` on the block of each pair."""
         backend = self.engine.backend
         described: list[Description] = []
         for run in _runs_that_fit(pairs, self.engine.budget.vectors // (4 * backend.n_dims)):
@@ -48,12 +46,13 @@ class FastData:
 
 
 def _describe(
-    function: Callable[..., Description], sides: list[tuple[Indices, Floats32, Indices]], pair: Pair
+    function: Callable[[Block], Description], sides: list[tuple[Indices, Floats32, Indices]], pair: Pair
 ) -> Description:
     (x_held, x_rows, x_ranks), (y_held, y_rows, y_ranks) = sides
     x, y = np.searchsorted(x_held, positions(pair[X])), np.searchsorted(y_held, positions(pair[Y]))
     x, y = x[np.argsort(x_ranks[x])], y[np.argsort(y_ranks[y])]
-    return function(x_held[x], y_held[y], exact.correlations(x_rows, x, y_rows, y))
+    r = exact.correlations(x_rows, x, y_rows, y)
+    return function(Block(x_held[x], y_held[y], r, lambda side: y_rows[y] if side == Y else x_rows[x]))
 
 
 def _runs_that_fit(pairs: Sequence[Pair], max_rows: int) -> Iterator[list[Pair]]:

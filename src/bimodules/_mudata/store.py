@@ -11,7 +11,10 @@ from scipy import sparse
 
 from .._messages import quote, warn
 
-FORMAT = 1
+FORMAT = 2
+"""The newest format that is read. What format 1 can say is still written as format 1."""
+# The first release would repeat a run without these settings, and be wrong in silence.
+_FORMAT_2_PARAMS = ("resolve", "related", "sample_weights")
 
 
 def check_mudata(mdata: object) -> None:
@@ -125,7 +128,8 @@ def write_run(mdata: MuData, key: str, run: Mapping[str, Any], adjacency: sparse
                 del mapping[name]
         if adjacency is not None:
             mdata.varp[f"{key}_edges"] = adjacency
-        mdata.uns[key] = {"format": FORMAT, **run}
+        is_new = any(name in run["params"] for name in _FORMAT_2_PARAMS)
+        mdata.uns[key] = {"format": 2 if is_new else 1, **run}
 
 
 def update_run(mdata: MuData, key: str, **entries: Any) -> None:
@@ -143,4 +147,4 @@ def write_study(mdata: MuData, key: str, name: str, table: pd.DataFrame, *, of_r
             update_run(mdata, key, **{name: table})
             mdata.uns.pop(f"{key}_{name}", None)
         else:
-            mdata.uns[f"{key}_{name}"] = {"format": FORMAT, "table": table}
+            mdata.uns[f"{key}_{name}"] = {"format": 1, "table": table}

@@ -118,6 +118,8 @@ def result_tables(views: StandardisedData, result: Result) -> dict[str, pd.DataF
                     (members >= p).astype(np.int8), pd.Index(views.problem.mods, dtype=object)
                 ),
                 "feature": named_rows(views.names[X].append(views.names[Y]), members),
+                "weight": joined((b.weights.weight for b in found), np.float64),
+                "strength": joined((b.weights.strength for b in found), np.float64),
             }
         ),
         "edges": pd.DataFrame(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .arrays import Counts, Floats
+from .arrays import Counts, Floats, Floats32
 
 
 class Traces(NamedTuple):
@@ -81,6 +81,25 @@ def step_quantile(sets: Traces, p: Floats, df: int) -> Floats:
     larger = np.flatnonzero(~single)
     quantile[larger] = Law.between(sets.pick(larger), ONE_FEATURE, df).quantile(p[larger])
     return quantile
+
+
+def step_log_p(one_set: Traces, statistics: Floats, df: int) -> Floats:
+    """Return the natural log of the p-value of each feature's sum of r² with one set."""
+    if one_set.size[0] > 1:
+        repeated = one_set.pick(np.zeros(len(statistics), dtype=np.int64))
+        return Law.between(repeated, ONE_FEATURE, df).log_p(statistics)
+    a, rest = (df - 1) / 2, np.maximum(1 - statistics, 1e-16)
+    tail = special.betainc(a, 0.5, rest)
+    # Where that is too small for a float, the first term of its series is good to four digits of the log.
+    far = a * np.log(rest) - np.log(np.maximum(statistics, 1e-16)) / 2 - np.log(a) - special.betaln(a, 0.5)
+    return np.where(tail > 1e-250, np.log(np.maximum(tail, 1e-250)), far)
+
+
+def traces_of_rows(rows: Floats | Floats32) -> Traces:
+    """Return the traces of one set, from its unit vectors."""
+    short = (rows if len(rows) <= rows.shape[1] else rows.T).astype(np.float64)
+    gram = short @ short.T
+    return Traces(*np.array([[len(rows)], [np.vdot(gram, gram)], [np.vdot(gram @ gram.T, gram)]]))
 
 
 def _log_gamma_tail(shape: Floats, x: Floats) -> Floats:

@@ -7,12 +7,13 @@ from typing import NamedTuple, Protocol, TypeVar, get_args
 
 import numpy as np
 
-from .arrays import Floats, Indices, Pair, Sets, X, Y
+from .arrays import Floats, Floats32, Indices, Pair, Sets, X, Y
 from .edges import Edges, essential_edges
 from .flavors import Flavor
 from .null import Law, Level
 from .overlap import Representative, resolve_overlap
 from .search import Ending, SearchEnd
+from .weights import Weights, weigh
 
 Description = TypeVar("Description")
 Ends = Counter[SearchEnd]
@@ -29,6 +30,16 @@ class Options(NamedTuple):
     skip_covered_seeds: bool
 
 
+class Block(NamedTuple):
+    """A set of x and a set of y, each in canonical order, with their correlations."""
+
+    x: Indices
+    y: Indices
+    r: Floats
+    rows: Callable[[int], Floats32]
+    """Returns the unit vectors of one side's features."""
+
+
 class Bimodule(NamedTuple):
     """A stable bimodule that passed the filter. Its features are in canonical order."""
 
@@ -37,6 +48,7 @@ class Bimodule(NamedTuple):
     log10_p: float
     rms_cor: float
     edges: Edges
+    weights: Weights
     n_seeds: int
     group: int = -1
     """The position of its representative in the result."""
@@ -72,10 +84,8 @@ class Data(Protocol):
     def law(self, pairs: Sequence[Pair]) -> Law:
         """Return the null law of each pair's sum of r²."""
 
-    def describe(
-        self, pairs: Sequence[Pair], function: Callable[[Indices, Indices, Floats], Description]
-    ) -> list[Description]:
-        """Call ``function(x, y, r)`` for each pair, with the features in canonical order."""
+    def describe(self, pairs: Sequence[Pair], function: Callable[[Block], Description]) -> list[Description]:
+        """Call `function` on the block of each pair."""
 
 
 def find_bimodules(data: Data, seeds: tuple[Indices, Indices], options: Options) -> Iterator[Result]:
@@ -106,8 +116,11 @@ def _significant(data: Data, stable: dict[Pair, int], level: Level) -> list[Bimo
     ]
 
 
-def _measure(x: Indices, y: Indices, r: Floats) -> Bimodule:
-    return Bimodule(x, y, math.nan, math.sqrt(np.vdot(r, r) / r.size), essential_edges(r), 0)
+def _measure(block: Block) -> Bimodule:
+    x, y, r, rows = block
+    return Bimodule(
+        x, y, math.nan, math.sqrt(np.vdot(r, r) / r.size), essential_edges(r), weigh(r, rows(Y)), 0
+    )
 
 
 def _in_canonical_order(data: Data, found: list[Bimodule]) -> list[Bimodule]:

@@ -1,10 +1,47 @@
-"""The one signal that a bimodule holds most of."""
+"""The one signal that a bimodule holds most of: its members' weights, and its activity in each sample."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse.linalg import LinearOperator, eigsh
 
-from .arrays import Floats
+from .arrays import Floats, Floats32
 from .null import condensed
+
+_DIRECT = 128
+
+
+class Weights(NamedTuple):
+    """A number for each member of a bimodule: those of x, and then those of y."""
+
+    weight: Floats
+    """The loading on the leading singular pair of the cross-correlations. Each side has unit length."""
+    strength: Floats
+    """The mean r² with the other side."""
+
+
+def leading_pairs(matrix: Floats, n_pairs: int = 1) -> tuple[Floats, Floats]:
+    """Return the first left and right singular vectors as columns, each right up to a positive factor."""
+    if len(matrix) > matrix.shape[1]:
+        right, left = leading_pairs(matrix.T, n_pairs)
+        return left, right
+    n = len(matrix)
+    if n <= _DIRECT:
+        left = linalg.eigh(matrix @ matrix.T, subset_by_index=[n - n_pairs, n - 1], check_finite=False)[1]
+    else:
+        square = LinearOperator((n, n), lambda v: matrix @ (matrix.T @ v), dtype=np.float64)
+        left = eigsh(square, n_pairs, which="LA", v0=np.cos(np.arange(n)) + 0.5, tol=1e-11)[1]
+    return left[:, ::-1], matrix.T @ left[:, ::-1]
+
+
+def weigh(r: Floats, y: Floats | Floats32) -> Weights:
+    """Weigh the members, given their cross-correlations and y's unit vectors, with `activities`' sign."""
+    of_x, of_y = (own[:, 0] / np.linalg.norm(own) for own in leading_pairs(r))
+    activity = of_y.astype(y.dtype) @ y
+    sign = _sign(y @ activity / np.linalg.norm(activity))
+    strengths = np.einsum("ij,ij->i", r, r) / r.shape[1], np.einsum("ij,ij->j", r, r) / len(r)
+    return Weights(sign * np.concatenate((of_x, of_y)), np.concatenate(strengths))
 
 
 def activities(x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -14,11 +51,11 @@ def activities(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     with each other, and with the features of y on average or, where those cancel, with the first.
     """
     sides = condensed(x), condensed(y)
-    few, many = sorted(sides, key=len)
-    r = few @ many.T
-    weights = linalg.eigh(r @ r.T, subset_by_index=[len(r) - 1] * 2)[1][:, 0]
-    sums = [weights @ few, weights @ r @ many]
-    of_x, of_y = (own / np.linalg.norm(own) for own in (sums if few is sides[0] else sums[::-1]))
-    with_y = y @ of_y
-    sign = np.copysign(1, with_y.mean() if abs(with_y.mean()) > 1e-4 else with_y[0])
+    sums = [own[:, 0] @ rows for own, rows in zip(leading_pairs(sides[0] @ sides[1].T), sides, strict=True)]
+    of_x, of_y = (own / np.linalg.norm(own) for own in sums)
+    sign = _sign(y @ of_y)
     return sign * of_x, sign * of_y
+
+
+def _sign(with_y: Floats) -> float:
+    return float(np.copysign(1, with_y.mean() if abs(with_y.mean()) > 1e-4 else with_y[0]))

@@ -1,0 +1,59 @@
+"""Signals: the x members of a bimodule that stand for one another, as variants in LD do.
+
+A step counts 400 such variants as 400 discoveries, which lowers its bar for everything else. Counted by
+signals, members that came in by chance no longer pass (compare Brzyski et al. 2017, Genetics 205:61).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Counts, Floats, Floats32, Mask
+from .null import Level, step_log_p, traces_of_rows
+
+CLUMP_R2 = 0.1
+_BLOCK = 64
+
+
+class Signals(NamedTuple):
+    """The signals of one bimodule, strongest first."""
+
+    leads: Counts
+    """By signal: the position of its strongest member."""
+    log10_p: Floats
+    """Of the lead with the bimodule's y features."""
+    supported: Mask
+    signal_of: Counts
+    """By x member."""
+
+
+def find_signals(
+    x: Floats | Floats32, y: Floats | Floats32, r: Floats, df: int, level: Level, n_tests: float
+) -> Signals:
+    """Clump a bimodule's x members, and run Benjamini-Yekutieli on the leads alone.
+
+    `x` and `y` are its unit vectors, in canonical order, and `r` their correlations. `n_tests` is the number
+    of tested x features times the flavor's harmonic number of that.
+    """
+    statistics = np.einsum("ij,ij->i", r, r)
+    leads, signal_of = _clump(x, statistics)
+    log_p = step_log_p(traces_of_rows(y), statistics[leads] / level.widening(df), df)
+    passes = np.flatnonzero(log_p <= np.log(level.alpha * np.arange(1, len(leads) + 1) / n_tests))
+    return Signals(leads, log_p / math.log(10), np.arange(len(leads)) <= passes.max(initial=-1), signal_of)
+
+
+def _clump(x: Floats | Floats32, statistics: Floats) -> tuple[Counts, Counts]:
+    """Let the strongest member that is left lead all others that are left and near enough to it."""
+    # Rounded, so that duplicate markers tie and the first of them leads.
+    left = np.argsort(-statistics.astype(np.float32), kind="stable")
+    leads, signal_of = [], np.full(len(x), -1)
+    while len(left):
+        # The next few are multiplied at once, though most of them may never lead.
+        candidates, rows = left[:_BLOCK], x[left].astype(np.float64)
+        for lead, near in zip(candidates, (rows[:_BLOCK] @ rows.T) ** 2 >= CLUMP_R2, strict=True):
+            if signal_of[lead] < 0:
+                signal_of[left[near & (signal_of[left] < 0)]] = len(leads)
+                leads.append(lead)
+        left = left[signal_of[left] < 0]
+    return np.array(leads), signal_of
