@@ -113,7 +113,6 @@ def test_columns_that_describe_features_are_not_samples(file):
         (CLEAN + "Source: our lab\t\t\t\n", "line 4: 'Source: our lab' has no values"),
         (CLEAN.replace("10E1", "02003"), "repeated sample ids: '02003'"),
         ("g1\t0.5\t1\t2\ng2\t1.25\t3\t0\n", "line 1: expected a header"),
-        ("age,sample\n30.5,1\n41,2\n", "Move the column 'sample' there"),
         ("gene\ta\tb\n", "no rows below it"),
         ("gene|a|b\ng1|1|2\n", "no tab, comma, semicolon or space"),
     ],

@@ -99,12 +99,29 @@ def test_the_two_tests_look_at_all_pairs_and_not_only_at_edges(mdata):
     assert bm.get.bimodules(mdata).loc[1, ["n_cis_edges", "has_local_pair"]].tolist() == [0, True]
 
 
-def test_genes_as_the_first_modality_get_a_warning():
-    mdata = with_var(var(gene=("1", 100, 900, "+")), ["chr1:1000-1100"], mods=("rna", "atac"))
-    plant(mdata, [(["gene"], ["chr1:1000-1100"])])
-    with pytest.warns(UserWarning, match=r"mods=\('atac', 'rna'\)"):
-        bm.tl.annotate_locality(mdata)
-    assert bm.get.edges(mdata)["distance"].tolist() == [-100]
+@pytest.mark.parametrize("mods", [("rna", "atac"), ("one", "two")])
+def test_genes_as_the_first_modality_are_measured_from_their_start_sites(mods):
+    genes = var(plus=("1", 100, 900, "+"), minus=("1", 100, 900, "-"))
+    mdata = plant(with_var(genes, ["chr1:1000-1100"], mods=mods), [(genes.index, ["chr1:1000-1100"])])
+    bm.tl.annotate_locality(mdata, 500)
+    assert bm.get.edges(mdata)[["distance", "locality"]].to_numpy().tolist() == [
+        [900, "distal"],
+        [-100, "cis"],
+    ]
+    bm.tl.annotate_locality(mdata, 500, mod=mods[1])
+    assert bm.get.edges(mdata)["distance"].tolist() == [-100, -100]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_window_as_long_as_the_chromosomes_is_pointed_out():
+    def study(length):
+        markers = var(**{f"m{c}{i}": (c, length // i, length // i, None) for c in "123" for i in (1, 2, 9)})
+        return plant(with_var(markers, var(g=("1", 5000, 6000, "+"))), [(["m11"], ["g"])])
+
+    with pytest.warns(UserWarning, match="spans whole chromosomes.*800,000.*window=50000"):
+        bm.tl.annotate_locality(study(800_000))
+    bm.tl.annotate_locality(study(800_000), window=50000)
+    bm.tl.annotate_locality(study(50_000_000))
 
 
 def test_spans(mdata):

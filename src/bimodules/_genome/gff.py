@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._text import numbered_lines, parse_integers
+from .._text.lines import warn_if_unended
 
 # Ensembl, GENCODE, RefSeq and the model organism databases each use some of these. Ids come first.
 NAMES = ["gene_id", "ID", "GeneID", "gene_name", "Name", "gene"]
+# Where a file has both, Name may repeat the id.
+SYMBOLS = ["gene_name", "gene", "Name"]
 
 _GFF3_ATTRIBUTE = re.compile(r"\s*([^\s=;]+)=([^;]*)")
 _GTF_ATTRIBUTE = re.compile(r'(\w+)\s+(?:"+([^"]*)"+|([^\s;]+))')
@@ -58,6 +61,7 @@ def read_genes(path: Path) -> pd.DataFrame:
             latest = f'gene_id "{names[0]}"'
         (genes if is_gene else parts)[number] = [*(cells[i].strip() for i in (0, 3, 4, 6)), *names]
 
+    warn_if_unended(path)
     listed = {gene[4] for gene in genes.values()}
     parts = {number: part for number, part in parts.items() if part[4] and part[4] not in listed}
     if not genes and not parts:

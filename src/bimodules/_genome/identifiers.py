@@ -8,15 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._messages import count, logger, quote, warn
+from .._text.columns import find_columns
 
-_ID_COLUMNS = (
-    "gene_id gene_ids ensembl ensembl_id ensembl_gene_id gene_stable_id feature_id phenotype_id variant_id "
-    "snp_id id pid entrez entrez_id entrezgene_id"
-)
-_SYMBOL_COLUMNS = (
-    "gene_name gene_names gene_symbol gene_symbols symbol hgnc_symbol mgi_symbol external_gene_name "
-    "feature_name gene name snp rsid marker orf"
-)
 _ENSEMBL = re.compile(r"(ENS[A-Z]*[0-9]{6,})(?:\.[0-9]+)?(?:_[0-9]+)?(?:_PAR_Y)?")
 
 
@@ -27,16 +20,9 @@ class Matches(NamedTuple):
     ambiguous: np.ndarray
 
 
-def find_columns(table: pd.DataFrame, aliases: Iterable[str]) -> list[Any]:
-    """Return the columns that have one of these names, whatever their case and punctuation, best first."""
-    plain = [(_letters(str(column)), column) for column in table.columns]
-    wanted = dict.fromkeys(map(_letters, aliases))
-    return [column for alias in wanted for name, column in plain if name == alias]
-
-
 def name_columns(table: pd.DataFrame) -> list[Any]:
     """Return the columns that usually hold ids, and then those that usually hold symbols."""
-    return find_columns(table, f"{_ID_COLUMNS} {_SYMBOL_COLUMNS}".split())
+    return find_columns(table, "id", "symbol", "name")
 
 
 def as_text(values: Iterable[object]) -> pd.Series:
@@ -84,8 +70,8 @@ def report_matches(
     examples: Iterable[object],
     source: str,
     *,
+    cure: str,
     expected: int | None = None,
-    cure: str = "Check the species, or pass as id_column a column of var that holds the same kind of name.",
 ) -> None:
     """Log the share matched. None is an error; under half of those `expected` (by default all) a warning."""
     matched, total = int((found.gene >= 0).sum()), len(features)
@@ -103,10 +89,6 @@ def report_matches(
     logger.info(share)
     if 2 * matched < (total if expected is None else expected):
         warn(f"{share} {advice}")
-
-
-def _letters(name: str) -> str:
-    return re.sub(r"[\W_]", "", name).lower()
 
 
 def _lookups(key: pd.Series) -> tuple[dict[str, int], dict[str, int]]:

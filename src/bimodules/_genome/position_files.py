@@ -1,55 +1,71 @@
 """Positions from a GTF, GFF3, BED or table, matched to the user's features."""
 
-from collections.abc import Mapping
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from .._messages import quote
-from .._text import FilePath, Table, existing_file, numbered_lines, read_cells
+from .._messages import logger, quote
+from .._text import MISSING, FilePath, Table, existing_file, numbered_lines, read_cells
+from .._text.columns import find_columns, has_role
 from . import gff
+from .chromosomes import normal_forms
 from .identifiers import as_text, match, name_columns, report_matches
-from .positions import COLUMNS, find_positions, from_columns, position_columns
+from .positions import COLUMNS, HOW_TO_NAME, Columns, find_positions, from_columns, position_columns
 
 
 def look_up(
-    features: pd.DataFrame, source: FilePath | pd.DataFrame, columns: Mapping[str, str] | None = None
+    features: pd.DataFrame, source: FilePath | pd.DataFrame, columns: Columns | None = None
 ) -> pd.DataFrame:
-    """Return the position of each feature. Each column of `features` is one way to name them."""
+    """Return the position of each feature, and its ``symbol`` if the source has any.
+
+    Each column of `features` is one way to name them.
+    """
     positions, names = read_positions(source, columns)
     known = positions["chrom"].notna().to_numpy()
+    positions, texts = positions[known], [pd.Index(as_text(name[known]), dtype=object) for name in names]
+    on_x, on_y = _sex_chromosomes(positions["chrom"])
+    # A pseudoautosomal gene is listed on X and again on Y. Only a name of its own means that copy.
+    used = [~(on_y & text.isin(text[on_x])) for text in texts]
+
+    def keys(values: np.ndarray) -> list[pd.Series]:
+        return [pd.Series(values, index=text)[rows] for text, rows in zip(texts, used, strict=True)]
+
     # Rows that give the same place are the same gene, whatever else they say.
-    places = positions[known].groupby(COLUMNS, observed=True, dropna=False, sort=False).ngroup().to_numpy()
-    texts = [as_text(name[known]) for name in names]
-    # GENCODE lists a pseudoautosomal gene again on Y. Only its full id means that copy.
-    marked = [text.str.endswith("_PAR_Y", na=False).to_numpy(dtype=bool) for text in texts]
-    is_copy = np.any(marked, axis=0)
-    keys = [
-        pd.Series(places, index=pd.Index(text, dtype=object))[full_id | ~is_copy]
-        for text, full_id in zip(texts, marked, strict=True)
+    places = keys(positions.groupby(COLUMNS, observed=True, dropna=False, sort=False).ngroup().to_numpy())
+    found = match(features, places)
+    examples = [name for key in places for name in key.index.dropna()[:1]]
+    cure = "Check the species, and that both name features alike: bm.pp.add_positions takes an id_column."
+    report_matches(features, found, examples, _label(source), cure=cure)
+    placed = positions[COLUMNS].drop_duplicates().reset_index(drop=True).reindex(found.gene)
+    if "symbol" in positions:
+        codes, symbols = pd.factorize(positions["symbol"].fillna(""))
+        rows = np.where(found.gene < 0, -1, match(features, keys(codes)).gene)
+        placed["symbol"] = as_text([*symbols, None]).to_numpy()[rows]
+    return placed.set_axis(features.index)
+
+
+def _sex_chromosomes(chrom: pd.Series) -> list[np.ndarray]:
+    normal = normal_forms(chrom)[0]
+    accession = chrom.astype(str).str[:9].to_numpy()  # RefSeq's, for humans
+    return [
+        (normal == name) | (accession == human) for name, human in (("X", "NC_000023"), ("Y", "NC_000024"))
     ]
-    found = match(features, keys)
-    examples = [name for key in keys for name in key.index.dropna()[:1]]
-    report_matches(features, found, examples, _label(source))
-    distinct = positions[known].drop_duplicates().reset_index(drop=True)
-    return distinct.reindex(found.gene).set_axis(features.index)
 
 
 def read_positions(
-    source: FilePath | pd.DataFrame, columns: Mapping[str, str] | None = None
+    source: FilePath | pd.DataFrame, columns: Columns | None = None
 ) -> tuple[pd.DataFrame, list[np.ndarray]]:
-    """Return a table of positions, and the names of its rows: one array for each kind, ids first."""
+    """Return positions and symbols, and the names of its rows: an array for each kind, ids first."""
     label, parts = _label(source), dict(columns or {})
-    zero_based, row_names = False, []
+    zero_based, row_names, symbol_columns = False, [], None
     if isinstance(source, pd.DataFrame):
         table = source
         row_names = [] if isinstance(table.index, pd.RangeIndex) else [table.index.to_numpy()]
         if pd.api.types.is_integer_dtype(table.index) and name_columns(table):
             row_names = []
     elif gff.is_gff(path := existing_file(source)):
-        table = gff.read_genes(path)
+        table, symbol_columns = gff.read_genes(path), gff.SYMBOLS
     elif _is_bed(path):
         table, zero_based = _read_bed(path), True
     else:
@@ -62,12 +78,21 @@ def read_positions(
     positions = find_positions(table, source=label) if positions is None else positions
     if positions is None:
         raise ValueError(
-            f"{label} has no columns for chromosome and start. It has {quote(table.columns, 8)}. Name them "
-            "with columns={'chrom': ..., 'start': ...}. A BED file with no header needs the ending '.bed'."
+            f"{label} has no columns for chromosome and start. It has {quote(table.columns, 8)}. To name "
+            f"them, {HOW_TO_NAME}. A BED file with no header needs the ending '.bed'."
         )
+    chosen = position_columns(table, parts)
+    logger.info(
+        f"Positions of {label}: {', '.join(f'{part} from {name!r}' for part, name in chosen.items())}."
+    )
+    symbols = pd.Series(None, index=range(len(table)), dtype=object)
+    for name in symbol_columns or find_columns(table, "symbol"):
+        symbols = symbols.where(symbols.notna(), as_text(table[name]).where(lambda text: ~text.isin(MISSING)))
+    if symbols.notna().any():
+        positions["symbol"] = symbols.to_numpy()
     if id_column is not None:
         return positions, [table[id_column].to_numpy()]
-    spare = table.columns.difference(list(position_columns(table, parts).values()), sort=False)
+    spare = table.columns.difference(list(chosen.values()), sort=False)
     named = name_columns(table)
     if named and table.columns[0] in named and table.iloc[:, 0].is_unique:
         # The table's own key goes before a column of symbols, in which the same name may stand twice.
@@ -86,18 +111,22 @@ def _label(source: FilePath | pd.DataFrame) -> str:
 def _is_bed(path: Path) -> bool:
     if {".bed", ".narrowpeak", ".broadpeak"} & {suffix.lower() for suffix in path.suffixes[-2:]}:
         return True
-    first = [line.lower().split()[:3] for _, line in islice(numbered_lines(path), 1)]
-    return first in ([["#chr", "start", "end"]], [["#chrom", "start", "end"]])
+    first = next(numbered_lines(path), (0, ""))[1].split(maxsplit=3)
+    roles = ("bed_chrom", "bed_start", "end")
+    return len(first) > 3 and first[0].startswith("#") and all(map(has_role, first, roles))
 
 
 def _read_bed(path: Path) -> pd.DataFrame:
     """Read the leading columns, by their order. Those of a phenotype BED's samples are not kept."""
-    rows = {number: cells[:6] for number, cells in Table(path, header=False).rows()}
+    rows = {number: cells[:8] for number, cells in Table(path, header=False).rows()}
     table = pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)
     if table.shape[1] < 4:
         raise ValueError(f"{path} has {table.shape[1]} columns. A BED file needs the names in a fourth.")
     if table.iloc[0, 1][:1].isalpha():
         table = table.iloc[1:]
-    has_strand = table.shape[1] == 6 and table[5].isin(["+", "-"]).any()
-    names = {0: "chrom", 1: "start", 2: "end", 3: "name"} | ({5: "strand"} if has_strand else {})
+    strand = [
+        i for i in table.columns[3:] if {"+", "-"} & set(table[i]) and set(table[i]) <= {*"+-.", *MISSING}
+    ]
+    name = 4 if strand[:1] == [3] and table.shape[1] > 4 else 3
+    names = {0: "chrom", 1: "start", 2: "end"} | dict.fromkeys(strand[:1], "strand") | {name: "name"}
     return table[list(names)].rename(columns=names)

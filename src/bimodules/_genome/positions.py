@@ -12,19 +12,23 @@ import pandas as pd
 
 from .._messages import quote
 from .._text import MISSING, parse_integers
-from .identifiers import as_text, find_columns
+from .._text.columns import find_column, find_columns, has_role
+from .._text.numbers import is_number
+from .identifiers import as_text
 
 COLUMNS = ["chrom", "start", "end", "strand"]
 # No chromosome is this long, and all of a genome fits on one line of 64-bit integers.
 LONGEST = 10**11
 
-_ALIASES = {
-    "chrom": "chrom chr chromosome chromosome_name chrom_name chr_name seqname seqnames seqid contig",
-    "start": "start chromStart start_position gene_start gene_start_bp txStart left s1 pos position bp tss",
-    "end": "end chromEnd end_position gene_end gene_end_bp txEnd right s2 stop",
-    "strand": "strand",
-}
-_UCSC_STARTS = ["chromStart", "txStart"]
+Columns = Mapping[str, str | None]
+"""The user's choice of columns, by part of a position, and their ``unit``. `None` switches a part off."""
+
+# Advice that can be followed whichever function read the table.
+HOW_TO_NAME = (
+    "call them 'chrom' and 'start', or use bm.pp.add_positions with columns={'chrom': ..., 'start': ...}"
+)
+
+_UNITS = {"bp": 1, "kb": 10**3, "Mb": 10**6, "Mbp": 10**6}
 _STRANDS = {"+": "+", "1": "+", "+1": "+", "-": "-", "\N{MINUS SIGN}": "-", "-1": "-"}
 _STRANDS |= {"plus": "+", "forward": "+", "minus": "-", "reverse": "-"}
 
@@ -36,7 +40,7 @@ _BASE = re.compile(rf"({_USUAL}|(?:[XYZW]|MT?|[IVX]+|\w+\.[0-9]+)(?=:))[:_]([0-9
 
 
 def find_positions(
-    table: pd.DataFrame, columns: Mapping[str, str] | None = None, *, source: str = "var"
+    table: pd.DataFrame, columns: Columns | None = None, *, source: str = "var"
 ) -> pd.DataFrame | None:
     """Take positions from a table's own columns, else its ``interval``, else its row names.
 
@@ -45,30 +49,35 @@ def find_positions(
     found = from_columns(table, columns, source=source)
     if found is not None and (columns or found["chrom"].notna().any()):
         return found
-    for names in [*(table[name] for name in find_columns(table, ["interval"])), table.index]:
+    for names in [*(table[name] for name in find_columns(table, "interval")), table.index]:
         found = from_names(names)
         if found is not None:
             return found.set_axis(table.index)
     return None
 
 
-def position_columns(table: pd.DataFrame, columns: Mapping[str, str] | None = None) -> dict[str, str]:
+def position_columns(table: pd.DataFrame, columns: Columns | None = None) -> dict[str, str]:
     """Say which column holds each part of a position. `columns` holds the user's own choices."""
-    chosen = dict(columns or {})
-    for part, name in chosen.items():
+    given = {part: name for part, name in (columns or {}).items() if part != "unit"}
+    for part, name in given.items():
         if part not in COLUMNS:
-            raise ValueError(f"The keys of columns are {quote(COLUMNS, 4)}, not {part!r}.")
-        if name not in table.columns:
+            raise ValueError(f"The keys of columns are {quote([*COLUMNS, 'unit'], 5)}, not {part!r}.")
+        if name is not None and name not in table.columns:
             raise KeyError(f"There is no column {name!r}. The table has {quote(table.columns, 12)}.")
-    for part, aliases in _ALIASES.items():
-        if found := find_columns(table, aliases.split()):
-            chosen.setdefault(part, found[0])
-    return chosen
+    usual = {part: find_column(table, part) for part in COLUMNS}
+    usual["start"] = find_column(table, "start", "position", "position_kb", "position_Mb")
+    # S1 and S2 are more often samples than MatrixEQTL's start and end.
+    if usual["start"] is None and not any(str(name).upper() == "S3" for name in table):
+        usual |= {"start": find_column(table, "left"), "end": find_column(table, "end", "right")}
+    # An end belongs with its own start, and not with another that the user names.
+    if usual["start"] not in (None, given.get("start", usual["start"])):
+        usual["end"] = None
+    return {part: name for part, name in (usual | given).items() if name is not None}
 
 
 def from_columns(
     table: pd.DataFrame,
-    columns: Mapping[str, str] | None = None,
+    columns: Columns | None = None,
     *,
     zero_based: bool = False,
     source: str = "var",
@@ -77,9 +86,13 @@ def from_columns(
     chosen = position_columns(table, columns)
     if "chrom" not in chosen or "start" not in chosen:
         return None
-    start = _bases(table[chosen["start"]], source)
-    end = _bases(table[chosen["end"]], source) if "end" in chosen else np.full(len(table), np.nan)
-    zero_based = zero_based or chosen["start"] in find_columns(table, _UCSC_STARTS)
+    unit = _unit(chosen["start"], (columns or {}).get("unit"))
+    start = _bases(table[chosen["start"]], source, unit)
+    end = _bases(table[chosen["end"]], source, unit) if "end" in chosen else np.full(len(table), np.nan)
+    # BioMart's chrom_start, beside its chr_name, counts from 1.
+    zero_based = zero_based or (
+        has_role(chosen["start"], "start_from_zero") and chosen["chrom"] != "chr_name"
+    )
     strand = _strands(table[chosen["strand"]], source) if "strand" in chosen else np.full(len(table), None)
     if (start > end).any():
         # Such a table gives each gene from its first base to its last.
@@ -136,20 +149,54 @@ def _table(
     )
 
 
-def _bases(column: pd.Series, source: str) -> np.ndarray:
+def _unit(column: str, given: str | None) -> int:
+    if given is None:
+        given = next((unit for unit in ("kb", "Mb") if has_role(column, f"position_{unit}")), "bp")
+    if given not in _UNITS:
+        raise ValueError(f"The unit of positions is one of {quote(_UNITS)}, not {given!r}.")
+    return _UNITS[given]
+
+
+def _bases(column: pd.Series, source: str, unit: int) -> np.ndarray:
     """Read whole numbers of bases, with NaN where there is none."""
+    numbers = column
     if not pd.api.types.is_numeric_dtype(column):
         lines = column.index if pd.api.types.is_integer_dtype(column.index) else range(1, len(column) + 1)
-        numbers = parse_integers(as_text(column).fillna("").set_axis(lines).rename(column.name), source)
-        column = numbers.set_axis(column.index)
-    bases = column.to_numpy(dtype=float, na_value=np.nan)
-    wrong = ~np.isnan(bases) & ~((bases == np.round(bases)) & (bases >= -1) & (bases <= LONGEST))
-    if wrong.any():
-        raise ValueError(
-            f"Column {column.name!r} of {source} must hold positions in whole bases, but has "
-            f"{quote(column[wrong])}. Correct these, or name the right column with columns=."
-        )
+        text = as_text(column).fillna("").set_axis(lines).rename(column.name)
+        try:
+            numbers = parse_integers(text, source) if unit == 1 else _fractions(text, source)
+        except ValueError:
+            numbers = _fractions(text, source)
+            if (numbers.dropna() % 1 == 0).all():
+                raise
+    bases = numbers.to_numpy(dtype=float, na_value=np.nan)
+    # The first marker of a map may stand at 0, which in bases means "no position".
+    bases = bases if unit == 1 else np.where(bases == 0, 1, np.round(bases * unit))
+    for wrong, cure in (
+        ((bases < -1) | (bases > LONGEST), f"Correct these, or name other columns: {HOW_TO_NAME}."),
+        (
+            bases > np.floor(bases),
+            "If these are megabases, rename the column 'pos_Mb', or call bm.pp.add_positions with "
+            "columns={'unit': 'Mb'}. A map in centimorgans gives no distances in bases.",
+        ),
+    ):
+        if wrong.any():
+            raise ValueError(
+                f"Column {column.name!r} of {source} must hold positions in whole bases, but has "
+                f"{quote(column[wrong])}. {cure}"
+            )
     return bases
+
+
+def _fractions(text: pd.Series, source: str) -> pd.Series:
+    given = ~text.isin(MISSING)
+    for line, cell in text[given].items():
+        if not is_number(cell):
+            raise ValueError(
+                f"{source}, line {line:,}, column {text.name!r}: {cell[:40]!r} is not a number. "
+                "Write it with digits only."
+            )
+    return text.where(given).str.replace(",", ".").str.replace("\N{MINUS SIGN}", "-").astype(float)
 
 
 def _strands(column: pd.Series, source: str) -> np.ndarray:
@@ -158,6 +205,7 @@ def _strands(column: pd.Series, source: str) -> np.ndarray:
     if wrong.any():
         raise ValueError(
             f"Column {column.name!r} of {source} must hold strands (+ and -, or 1 and -1), "
-            f"but has {quote(text[wrong].unique())}."
+            f"but has {quote(text[wrong].unique())}. Correct these, or use bm.pp.add_positions with "
+            "columns={'strand': None} to do without."
         )
     return np.array([_STRANDS.get(name) for name in text], dtype=object)

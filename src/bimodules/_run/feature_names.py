@@ -1,13 +1,17 @@
-"""The names by which features are looked up in other people's files."""
+"""The names by which features are looked up in other people's files, and shown to a person."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from .._genome.identifiers import name_columns
+from .._genome.identifiers import as_text, name_columns
 from .._messages import quote
-from .._mudata.features import locate, modality
+from .._mudata.features import current_names, locate, modality
 from .._mudata.store import read_mods
+from .._text import MISSING
+from .._text.columns import find_columns
 from .rows import tested_features
 
 
@@ -42,3 +46,38 @@ def names_of_tested(mdata: MuData, key: str, side: int, id_column: str | None) -
     if "var_names" in names:
         names["var_names"] = names["var_names"].where(rows >= 0, tested.str.removeprefix(f"{mod}:"))
     return names
+
+
+def feature_symbols(mdata: MuData, mod: str, names: Any, column: str | None = None) -> np.ndarray:
+    """Return the symbol of each of these features, stored or current, or `None` where ``var`` has none.
+
+    Symbols come from `column`, or else from the usual ones, such as ``symbol`` and ``gene_name``.
+    """
+    codes, distinct = pd.factorize(np.asarray(names, dtype=object))
+    symbols = np.full(len(distinct) + 1, None, dtype=object)
+    var = mdata.mod[mod].var if mod in mdata.mod else pd.DataFrame()
+    if columns := [name for name in ([column] if column else find_columns(var, "symbol")) if name in var]:
+        rows = locate(mdata, mod, distinct)
+        present = np.flatnonzero(rows >= 0)
+        for name in reversed(columns):
+            text = as_text(var[name].iloc[rows[present]])
+            known = (text.notna() & ~text.isin(MISSING)).to_numpy()
+            symbols[present[known]] = text.to_numpy()[known]
+    return symbols[codes]
+
+
+def feature_labels(mdata: MuData, mod: str, names: Any, column: str | None = None) -> np.ndarray:
+    """Return what a person should read for each feature: its symbol where there is one, else its name."""
+    symbols = feature_symbols(mdata, mod, names, column)
+    return np.where(pd.isna(symbols), current_names(mdata, mod, names), symbols)
+
+
+def labels_of_lists(mdata: MuData, mod: str, lists: pd.Series) -> np.ndarray:
+    """Relabel lists of names that are joined by ``", "``. All are `None` if no name has a symbol."""
+    distinct = list({name for names in lists.unique() for name in names.split(", ")})
+    symbols = dict(zip(distinct, feature_symbols(mdata, mod, distinct), strict=True))
+    if not any(symbols.values()):
+        return np.full(len(lists), None, dtype=object)
+    return np.array(
+        [", ".join(symbols[name] or name for name in names.split(", ")) for names in lists], dtype=object
+    )

@@ -1,22 +1,21 @@
 """The positions of a modality's features, and of a stored run's."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 from mudata import MuData
 
 from .._genome.chromosomes import normal_forms
 from .._genome.locality import Anchor, Loci, to_loci
-from .._genome.positions import find_positions, no_positions
+from .._genome.positions import LONGEST, Columns, find_positions, no_positions
 from .._messages import count, logger, quote, warn
 from .._mudata.features import locate, modality
 from .._mudata.store import read_mods
+from .feature_kinds import Kind, gene_side, kind_of
 from .feature_names import own_names
 from .rows import tested_features
 
 
 def modality_positions(
-    mdata: MuData, mod: str, columns: Mapping[str, str] | None = None, *, required: bool = True
+    mdata: MuData, mod: str, columns: Columns | None = None, *, required: bool = True
 ) -> pd.DataFrame:
     """Return ``chrom``, ``start``, ``end``, ``strand`` and ``normal_chrom`` for each row of its ``var``."""
     var = modality(mdata, mod).var
@@ -53,37 +52,76 @@ def run_positions(mdata: MuData, key: str, *, needed: int = 2) -> tuple[pd.DataF
     return x, y
 
 
-def check_comparable(mods: tuple[str, str], x: pd.DataFrame, y: pd.DataFrame) -> None:
-    """Refuse positions that share no chromosome, and log how many are missing."""
+def check_comparable(
+    mods: tuple[str, str], x: pd.DataFrame, y: pd.DataFrame, *, required: bool = True
+) -> None:
+    """Refuse positions that share no chromosome if `required`, and log how many are missing."""
     ours, theirs = (set(table["normal_chrom"].dropna().unique()) for table in (x, y))
     if ours and theirs and not ours & theirs:
         has = [
             f"{mod!r} has {quote(table['chrom'].dropna().unique())}"
             for mod, table in zip(mods, (x, y), strict=True)
         ]
-        raise ValueError(
-            f"{mods[0]!r} and {mods[1]!r} have no chromosome in common: {'; '.join(has)}. "
-            "Take the positions of both from the same assembly, or rename the chromosomes of one."
-        )
+        apart = f"{mods[0]!r} and {mods[1]!r} have no chromosome in common: {'; '.join(has)}."
+        if required:
+            raise ValueError(
+                f"{apart} Take the positions of both from one assembly, or rename the chromosomes of one."
+            )
+        logger.info(f"{apart} Every pair is therefore distal.")
     for mod, table in zip(mods, (x, y), strict=True):
         missing = table.index[table["chrom"].isna()]
         if len(missing):
             logger.info(f"No position for {count(len(missing), 'feature')} of {mod!r}: {quote(missing)}")
 
 
-def run_loci(mdata: MuData, key: str, anchor: Anchor, *, needed: int = 2) -> tuple[Loci, Loci]:
-    """Return what distances are measured between: the tested features of x, and the anchors of those of y."""
-    mods = read_mods(mdata, key)
-    x, y = run_positions(mdata, key, needed=needed)
-    check_comparable(mods, x, y)
-    unstranded = int((y["strand"].isna() & (y["end"] > y["start"])).sum())
-    if anchor == "tss" and y["strand"].isna().all() and (x["strand"].notna() & (x["end"] > x["start"])).any():
-        warn(
-            f"Distances are measured from the start sites of the run's second modality, but {mods[1]!r} has "
-            f"no strands and {mods[0]!r} has. Run bsp with mods={mods[::-1]}, or pass anchor='body'."
-        )
-    elif anchor == "tss" and unstranded:
+def anchor_side(mdata: MuData, key: str, anchor: Anchor, mod: str | None = None) -> int:
+    """Return the side that distances are measured from: y, unless only x holds genes with start sites."""
+    mods, side = read_mods(mdata, key), gene_side(mdata, key, mod)
+    if mod is not None or side == 1:
+        return side
+    x, y = (modality_positions(mdata, mod, required=False)["strand"].notna().any() for mod in mods)
+    if anchor == "tss" and x and (not y or kind_of(mdata, mods[1]) < Kind.OTHER):
+        logger.info(f"Measuring from the start sites of {mods[0]!r}. For the other, pass mod={mods[1]!r}.")
+        return 0
+    return 1
+
+
+def run_loci(
+    mdata: MuData,
+    key: str,
+    anchor: Anchor,
+    *,
+    needed: int = 2,
+    mod: str | None = None,
+    window: int | None = None,
+) -> tuple[Loci, Loci]:
+    """Return what distances are measured between: the tested features of x and of y, the genes by `anchor`.
+
+    A `window` gets a warning if it is too wide for these chromosomes.
+    """
+    mods, side = read_mods(mdata, key), anchor_side(mdata, key, anchor, mod)
+    x, y = positions = run_positions(mdata, key, needed=needed)
+    check_comparable(mods, x, y, required=needed > 0)
+    if window is not None and (message := window_warning(x, y, window)):
+        warn(message)
+    genes = positions[side]
+    if anchor == "tss" and (
+        unstranded := int((genes["strand"].isna() & (genes["end"] > genes["start"])).sum())
+    ):
         logger.info(
-            f"No strand for {count(unstranded, 'feature')} of {mods[1]!r}: measuring from the nearest base."
+            f"No strand for {count(unstranded, 'feature')} of {mods[side]!r}: using the nearest base."
         )
-    return to_loci(x), to_loci(y, anchor)
+    return to_loci(x, "body" if side else anchor), to_loci(y, anchor if side else "body")
+
+
+def window_warning(x: pd.DataFrame, y: pd.DataFrame, window: int) -> str | None:
+    """Say so if, for most features, the window on both sides is as long as their chromosome."""
+    both = pd.concat([table[["normal_chrom", "end"]] for table in (x, y)]).dropna()
+    lengths = both.groupby("normal_chrom", observed=True)["end"].transform("max")
+    if both.empty or window >= LONGEST or (typical := int(lengths.median())) > 2 * window:
+        return None
+    return (
+        f"A cis window of {window:,} bases on either side spans whole chromosomes here, whose features reach "
+        f"to about {typical:,}. 'cis' then says little more than 'on the same chromosome'. Take a window as "
+        "wide as linkage reaches: in a yeast cross, window=50000."
+    )

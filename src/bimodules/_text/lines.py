@@ -13,6 +13,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from .._messages import warn
+
 FilePath = str | os.PathLike[str]
 
 # Room for a header of three million variant names.
@@ -66,6 +68,19 @@ def lacks_bgzf_end(path: Path) -> bool:
         head = raw.read(16)
         raw.seek(max(0, path.stat().st_size - len(_BGZF_END)))
         return head[:4] == _BGZF_END[:4] and head[12:14] == b"BC" and raw.read() != _BGZF_END
+
+
+def warn_if_unended(path: Path) -> None:
+    """Warn of a plain file whose last line has no line end: the one sign left where a cut falls in a cell."""
+    with path.open("rb") as raw:
+        is_packed = raw.read(8).startswith(tuple(_OPENERS))
+        raw.seek(max(0, path.stat().st_size - 16))
+        tail = raw.read().rstrip(b"\0\x1a")
+    if not is_packed and not tail.endswith((b"\n", b"\r")):
+        warn(
+            f"The last line of {path.name} has no line end, so the file may be cut short. "
+            "If it is whole, add a line end."
+        )
 
 
 def cut_short(path: Path, n_lines: int) -> ValueError:

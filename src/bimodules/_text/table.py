@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._messages import count, logger, quote
 from .layout import count_titles, find_separator, split, used_columns
-from .lines import FilePath, existing_file, numbered_lines
+from .lines import FilePath, existing_file, numbered_lines, warn_if_unended
 
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 1_000_000
 _EMPTY_ROW = re.compile(r'[\s,;"]*')
@@ -22,12 +22,16 @@ class Table:
 
     Titles, comments, empty rows and empty outer columns are passed over, and cells are trimmed. `header` has
     one name a column: ``""`` is put first where R left it one short, and a leading ``#`` is taken off. With
-    ``header=False`` the names are ``"0"``, ``"1"``, ..., and every line that starts with ``#`` is a comment.
+    ``header=False`` the names are ``"0"``, ``"1"``, .... A row that starts with ``#`` is a comment, unless
+    all rows below a header do.
     """
 
-    def __init__(self, path: FilePath, *, header: bool = True, separator: str | None = None) -> None:
+    def __init__(
+        self, path: FilePath, *, header: bool = True, separator: str | None = None, first_line: int = 1
+    ) -> None:
         self.path = existing_file(path)
-        self._has_header, self._first_line = header, 1
+        self._has_header, self._first_line = header, first_line
+        self._hash_is_comment, self._was_read = not header, False
         lines = self._sample()
         if hint := _EXCEL_HINT.fullmatch(lines[0][1]):
             separator, self._first_line = hint[1], lines[0][0] + 1
@@ -35,7 +39,7 @@ class Table:
         self.separator: str = separator or find_separator([line for _, line in lines])
 
         sample = []
-        for number, cells in self._split_lines():
+        for number, cells in self._split_lines([]):
             sample.append((number, cells))
             if number >= lines[-1][0]:
                 break
@@ -52,6 +56,7 @@ class Table:
         if header:
             self.header = self._read_header(names)
             self._first_line += 1 + sum(name.count("\n") for name in names)
+            self._hash_is_comment = not all(row[0].startswith("#") for row in rows[n_titles + 1 :])
 
     def _read_header(self, names: list[str]) -> list[str]:
         first, width = self._columns.start, self._columns.stop
@@ -84,10 +89,11 @@ class Table:
             raise ValueError(f"{self.path} holds no table: it is empty.")
         return lines
 
-    def _split_lines(self) -> Iterator[tuple[int, list[str]]]:
+    def _split_lines(self, comments: list[str]) -> Iterator[tuple[int, list[str]]]:
         lines = self._lines()
         for number, line in lines:
-            if line.startswith("#") and (not self._has_header or self.separator not in line):
+            if line.startswith("#") and (self._hash_is_comment or self.separator not in line):
+                comments.append(line[:30])
                 continue
             try:
                 cells = split(line, self.separator, (more for _, more in lines))
@@ -102,7 +108,8 @@ class Table:
     def rows(self) -> Generator[tuple[int, list[str]], None, None]:
         """Yield each row below the header with its line number. One of another width raises an error."""
         first, width = self._columns.start, self._columns.stop
-        for number, cells in self._split_lines():
+        comments: list[str] = []
+        for number, cells in self._split_lines(comments):
             if len(cells) != width or first:
                 if len(cells) < width or any(cells[width:]) or any(cells[:first]):
                     if cells[0].startswith("#"):
@@ -114,6 +121,14 @@ class Table:
                     )
                 cells = cells[first:width]
             yield number, cells
+        if not self._was_read:
+            self._was_read = True
+            warn_if_unended(self.path)
+            if comments and self._has_header:
+                logger.info(
+                    f"Left out {count(len(comments), 'line')} of {self.path.name} as comments: "
+                    f"{quote(comments)}. Quote a name that starts with '#' to keep its row."
+                )
 
 
 def read_cells(path: FilePath, *, header: bool = True, separator: str | None = None) -> pd.DataFrame:

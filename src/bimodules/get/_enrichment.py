@@ -5,7 +5,8 @@ from typing import Literal
 import pandas as pd
 from mudata import MuData
 
-from .._mudata.store import read_table
+from .._mudata.store import read_run, read_table
+from .._run.feature_names import labels_of_lists
 from .._run.selection import Selection, Which, select_rows
 
 
@@ -18,7 +19,9 @@ def go_enrichment(
     -------
     A copy, by bimodule and rising p-value: ``bimodule``, ``term``, ``name``, ``n_genes`` (of the bimodule in
     the term), ``term_size`` (in the background), ``fold_enrichment``, ``p_value``, ``q_value``, and
-    ``genes``: the names that the run has for them, joined by ``", "``.
+    ``genes``: the names that the run has for them, joined by ``", "``. Where ``var`` has gene symbols,
+    ``symbols`` lists the same genes by these. After ``by_direction=True``, ``direction`` is ``"up"`` or
+    ``"down"``, and rows go by that before their p-value.
     """
     return _terms(mdata, "go_enrichment", bimodule, key, which)
 
@@ -55,6 +58,7 @@ def enrichment_summary(
     A copy, with ``bimodule``, ``n_genes`` (its genes in the background) and ``n_terms`` (significant ones).
     For the random sets of that size, ``random_share_enriched`` is the share with any significant term and
     ``random_n_terms`` their mean number. These two are NaN but for representatives with ``n_random``.
+    After ``by_direction=True`` there is a row for each ``direction`` that was tested.
     """
     if kind not in ("go", "gene_set"):
         raise ValueError(f"kind must be 'go' or 'gene_set', not {kind!r}.")
@@ -65,4 +69,6 @@ def enrichment_summary(
 def _terms(mdata: MuData, name: str, bimodule: Selection, key: str, which: Which) -> pd.DataFrame:
     table = read_table(mdata, key, name, made_by=f"bm.tl.{name}")
     table = select_rows(mdata, table, bimodule, key=key, which=which)
-    return table.astype(dict.fromkeys(("term", "name", "genes"), object))
+    table = table.astype(dict.fromkeys(("term", "name", "genes"), object))
+    symbols = labels_of_lists(mdata, str(read_run(mdata, key)[f"{name}_params"]["mod"]), table["genes"])
+    return table.assign(symbols=symbols) if pd.notna(symbols).any() else table

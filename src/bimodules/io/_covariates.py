@@ -18,6 +18,8 @@ def read_covariates(
     samples: Iterable[str] | None = None,
     samples_in: Orientation | None = None,
     decimal: Literal[".", ","] | None = None,
+    name_column: str | None = None,
+    missing_code: float | None = None,
 ) -> pd.DataFrame:
     """Read a table of covariates, either way round.
 
@@ -33,6 +35,12 @@ def read_covariates(
         ``"rows"`` or ``"columns"``, if `samples` and the table's labels do not tell.
     decimal
         The decimal mark, if the numbers leave that in doubt.
+    name_column
+        The column that names the rows. By default the first, or one such as ``sample`` or ``gene`` that
+        follows row numbers.
+    missing_code
+        The number that stands for a missing value. By default none, but -9 in PLINK's ``FID IID`` tables;
+        ``float("nan")`` keeps -9 a value there.
 
     Returns
     -------
@@ -40,7 +48,8 @@ def read_covariates(
     booleans or categories. A slash in a name becomes ``_``, since h5mu and zarr cannot save it.
     """
     wanted = as_ids(samples)
-    return load_covariates(CovariateTable(LabelledTable(path, decimal), samples_in, wanted or ()), wanted)
+    table = LabelledTable(path, decimal, name_column=name_column, missing_code=missing_code)
+    return load_covariates(CovariateTable(table, samples_in, wanted or ()), wanted)
 
 
 def load_covariates(table: CovariateTable, samples: list[str] | None) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from mudata import MuData
 from .._messages import count, logger, quote
 from .._mudata.features import locate, modality
 from .._mudata.store import read_mods
+from .._run.feature_kinds import announce_gene_side
 from .._run.selection import Selection, Which
 from .._runtime.atomic import replacing
 from .._text import FilePath
@@ -35,15 +36,12 @@ def write_gmt(
     path
         The file to write or replace.
     mod
-        The modality whose features are written. By default the run's second.
+        The modality whose features are written. By default the one that holds genes, or else the second.
     id_column
         A column of that modality's ``var`` to write in place of the names, such as gene symbols. Features
         that have no value in it are left out.
     """
-    mods = read_mods(mdata, key)
-    mod = mods[1] if mod is None else mod
-    if mod not in mods:
-        raise ValueError(f"mod must be one of the run's modalities, {quote(mods)}, not {mod!r}.")
+    mod = read_mods(mdata, key)[announce_gene_side(mdata, key, mod)]
     table = members(mdata, bimodule, key=key, which=which)
     table = table[table["modality"] == mod]
     if id_column is not None:

@@ -5,6 +5,8 @@ from typing import Any
 
 from mudata import MuData
 
+from .._mudata.store import read_mods
+from .._run.feature_names import feature_symbols
 from .._run.selection import Selection, Which
 from .._runtime.atomic import replacing
 from .._text import FilePath
@@ -25,7 +27,8 @@ def write_graphml(
     """Write the network of essential edges as GraphML, which Cytoscape and Gephi open.
 
     Nodes and edges have the attributes of :func:`~bimodules.get.graph`. A node's id is ``modality:name``, and
-    ``bimodules`` is text such as ``"0,3"``.
+    ``bimodules`` is text such as ``"0,3"``. Where ``var`` has gene symbols, nodes also have ``symbol``, and a
+    ``label`` to show: the symbol, or else the name.
 
     Parameters
     ----------
@@ -35,6 +38,14 @@ def write_graphml(
     import networkx as nx
 
     network, plain = graph(mdata, bimodule, key=key, which=which), nx.Graph()
+    symbols: dict[tuple[str, str], str] = {}
+    for mod in read_mods(mdata, key):
+        names = [name for own, name in network if own == mod]
+        found = zip(names, feature_symbols(mdata, mod, names), strict=True)
+        symbols |= {(mod, name): symbol for name, symbol in found if symbol}
+    if symbols:
+        nx.set_node_attributes(network, symbols, "symbol")
+        nx.set_node_attributes(network, {node: symbols.get(node, node[1]) for node in network}, "label")
     ids = {node: _for_xml(":".join(node)) for node in network}
     plain.add_nodes_from((ids[node], _attributes(data)) for node, data in network.nodes(data=True))
     plain.add_edges_from((ids[x], ids[y], _attributes(data)) for x, y, data in network.edges(data=True))

@@ -1,6 +1,6 @@
 """Reading phenotypes, such as gene expression."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Literal
 
 import numpy as np
@@ -21,8 +21,11 @@ def read_phenotypes(
     positions: FilePath | None = None,
     samples_in: Orientation | None = None,
     decimal: Literal[".", ","] | None = None,
+    name_column: str | None = None,
+    missing_code: float | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> AnnData:
-    """Read phenotypes from a QTLtools or tensorQTL BED, MatrixEQTL's text, or a CSV or TSV either way round.
+    """Read phenotypes from a BED, a GCT, a PLINK table, or a CSV or TSV either way round.
 
     Parameters
     ----------
@@ -36,15 +39,28 @@ def read_phenotypes(
         ``"rows"`` or ``"columns"``, if `samples`, `positions` and the table's labels do not tell.
     decimal
         The decimal mark, if the numbers leave that in doubt.
+    name_column
+        The column that names the rows. By default the first, or one such as ``sample`` or ``gene`` that
+        follows row numbers.
+    missing_code
+        The number that stands for a missing value. By default none, but -9 in PLINK's ``FID IID`` tables;
+        ``float("nan")`` keeps -9 a value there.
+    columns
+        The columns of `positions`, or else of the table itself, where their names are unusual: a dict with
+        any of the keys ``"chrom"``, ``"start"``, ``"end"``, ``"strand"``, ``"id"`` and ``"unit"``.
 
     Returns
     -------
     Samples by features, as float64 with NaN where a value is missing. Where there are positions, ``var`` has
-    ``chrom``, ``start`` and ``end`` (1-based, closed), and ``strand`` if the file gives it.
+    ``chrom``, ``start`` and ``end`` (1-based, closed), and ``strand`` and ``symbol`` if the files give them.
     """
     wanted = as_ids(samples)
     table = FeatureTable(
-        LabelledTable(path, decimal), positions=positions, samples_in=samples_in, known_samples=wanted or ()
+        LabelledTable(path, decimal, name_column=name_column, missing_code=missing_code),
+        positions=positions,
+        columns=columns,
+        samples_in=samples_in,
+        known_samples=wanted or (),
     )
     return load_phenotypes(table, wanted)
 

@@ -11,7 +11,8 @@ import pandas as pd
 from mudata import MuData
 
 from .._messages import logger
-from .._mudata.store import read_run
+from .._mudata.store import read_mods, read_run, read_study
+from .._run.feature_names import feature_symbols, labels_of_lists
 from .._run.selection import Which, name_pairs, select_ids
 from .._runtime.atomic import replacing
 from .._text import FilePath
@@ -19,6 +20,8 @@ from ..get._tables import bimodules, members
 from ._spreadsheet import tsv_cell
 
 _ROWS_AT_A_TIME = 50_000
+# These are kept beside the run where they were made before it, or with other settings.
+_STUDIES = {"alpha_tuning": "bm.tl.tune_alpha", "background_scan": "bm.tl.scan_background"}
 
 
 def write_tables(
@@ -28,18 +31,23 @@ def write_tables(
 
     The files are ``bimodules.tsv``, ``members.tsv``, ``edges.tsv``, and one for each table that a later tool
     added, such as ``spans.tsv``. Files of these names are replaced, once all are written. Text that a
-    spreadsheet would run as a formula gets an apostrophe before it.
+    spreadsheet would run as a formula gets an apostrophe before it. Where ``var`` has gene symbols, they are
+    added as last columns: ``symbol``, or ``x_symbol`` and ``y_symbol``, or ``symbols``.
 
     Parameters
     ----------
     folder
         Where to write. It is made if need be.
     """
-    run = read_run(mdata, key)
+    run = dict(read_run(mdata, key))
+    for name, tool in _STUDIES.items():
+        if f"{key}_{name}" in mdata.uns:
+            run[name] = read_study(mdata, key, name, made_by=tool)
     hidden = run["bimodules"].index.difference(select_ids(mdata, None, key=key, which=which))
     tables = {name: _as_shown(mdata, table, hidden, key) for name, table in _stored_tables(run)}
     tables["bimodules"] = bimodules(mdata, key=key, which=which).rename_axis("bimodule").reset_index()
     tables["members"] = members(mdata, key=key, which=which)
+    tables = {name: _with_symbols(mdata, key, name, table) for name, table in tables.items()}
 
     folder = Path(folder).expanduser()
     if folder.exists() and not folder.is_dir():
@@ -70,6 +78,23 @@ def _as_shown(mdata: MuData, table: pd.DataFrame, hidden: pd.Index, key: str) ->
     if all(isinstance(table.dtypes.get(side), pd.CategoricalDtype) for side in "xy"):
         table = name_pairs(mdata, table, key=key)
     return table
+
+
+def _with_symbols(mdata: MuData, key: str, name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Add a last column of symbols for each column of features that has any."""
+    mods, added = read_mods(mdata, key), {}
+    if {"modality", "feature"} <= set(table):
+        by_side = (feature_symbols(mdata, mod, table["feature"]) for mod in mods)
+        added["symbol"] = np.where(table["modality"] == mods[0], *by_side)
+    if {"x", "y"} <= set(table):
+        added = {
+            f"{x}_symbol": feature_symbols(mdata, mod, table[x]) for x, mod in zip("xy", mods, strict=True)
+        }
+    if "genes" in table and (params := read_run(mdata, key).get(f"{name}_params")):
+        added["symbols"] = labels_of_lists(mdata, str(params["mod"]), table["genes"])
+    return table.assign(
+        **{new: cells for new, cells in added.items() if new not in table and pd.notna(cells).any()}
+    )
 
 
 def _cells(column: pd.Series) -> list[str]:

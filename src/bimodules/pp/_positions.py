@@ -24,7 +24,7 @@ def add_positions(
     source: FilePath | pd.DataFrame | None = None,
     *,
     id_column: str | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> None:
     """Write each feature's position to a modality's ``var``.
 
@@ -42,7 +42,8 @@ def add_positions(
         The column of ``var`` to match by. By default the feature names, and columns such as ``gene_ids``.
     columns
         The columns of a table, or of ``var``, where their names are unusual: a dict with any of the keys
-        ``"chrom"``, ``"start"``, ``"end"``, ``"strand"`` and, for a table, ``"id"``.
+        ``"chrom"``, ``"start"``, ``"end"``, ``"strand"`` and, for a table, ``"id"``. `None` leaves a
+        part out. The key ``"unit"`` takes ``"kb"`` or ``"Mb"``, for a map that does not count in bases.
 
     Returns
     -------
@@ -54,8 +55,10 @@ def add_positions(
         The first and last base, counted from 1, with ``start <= end``.
     ``strand``
         ``"+"``, ``"-"`` or missing.
+    ``symbol``
+        The gene's symbol, if the source has symbols. Values that this column had are kept.
 
-    All four are missing for a feature that was not found, or whose name stands for several places.
+    All are missing for a feature that was not found, or whose name stands for several places.
     Columns with these names in other modalities keep their values, but take the same types.
 
     Examples
@@ -92,16 +95,24 @@ def add_positions(
         start=found["start"].array,
         end=found["end"].array,
         strand=text_column(found["strand"].array),
+        **_symbols(adata.var, found),
     )
     for other, changes in retyped.items():
         if changes:
             mdata[other].var = mdata[other].var.assign(**changes)
 
 
+def _symbols(var: pd.DataFrame, found: pd.DataFrame) -> dict[str, object]:
+    if "symbol" not in found:
+        return {}
+    own = as_text(var["symbol"] if "symbol" in var else [None] * len(var))
+    return {"symbol": text_column(own.where(own.notna(), found["symbol"].to_numpy()).to_numpy())}
+
+
 def _retyped(var: pd.DataFrame) -> dict[str, object]:
     """Give another modality's columns our types: mudata 0.3 joins them by name, and cannot save a mix."""
     changes: dict[str, object] = {}
-    for name in var.columns.intersection(["chrom", "strand"]):
+    for name in var.columns.intersection(["chrom", "strand", "symbol"]):
         if not all(isinstance(value, str) for value in var[name].dropna().unique()):
             changes[name] = text_column(as_text(var[name]).to_numpy())
     for name in var.columns.intersection(["start", "end"]):

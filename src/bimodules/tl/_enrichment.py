@@ -15,10 +15,10 @@ from .._analyses.enrichment.ontology import (
     look_up_terms,
     read_ontology,
 )
-from .._analyses.enrichment.tables import Limits, choose_background, enrich, find_genes, gene_side
+from .._analyses.enrichment.tables import Limits, choose_background, enrich, find_genes
 from .._docs import parameters_as_in
 from .._genome.identifiers import as_text
-from .._mudata.store import read_mods
+from .._run.feature_kinds import announce_gene_side
 from .._run.feature_names import names_of_tested
 from .._text import FilePath, existing_file
 from .._validate import check_choice, seed_of
@@ -51,9 +51,11 @@ def go_enrichment(
         The ontology, such as ``go-basic.obo``, plain or compressed.
         :func:`~bimodules.datasets.gene_ontology` fetches this and the annotations.
     annotations
-        A GAF, NCBI's gene2go or an id2gos file, plain or compressed, or a dict from gene to GO ids.
+        A GAF, NCBI's gene2go or a table of genes and GO ids (such as BioMart's), plain or compressed, or a
+        dict from gene to GO ids.
     mod
-        The modality that holds the genes. By default the run's second.
+        The modality that holds the genes. By default it is told by the modalities' names and ``var``, or
+        else is the second.
     id_column
         The column of ``var`` that names genes as the annotations do. By default the feature names are tried,
         and columns such as ``gene_ids``. A GAF is searched by id, then by symbol, then by synonym.
@@ -79,13 +81,13 @@ def go_enrichment(
     limits, seed = Limits(min_genes, min_term_size, alpha, n_random), seed_of(rng)
     limits.check()
     check_choice("namespace", namespace, NAMESPACES)
-    side = gene_side(mdata, key, mod)
+    side = announce_gene_side(mdata, key, mod)
     names = names_of_tested(mdata, key, side, id_column)
     params: dict[str, Any] = {"obo": _name(obo), "annotations": _name(annotations), "id_column": id_column}
 
     ontology = read_ontology(obo, namespace)
     pairs = read_go_annotations(annotations, set(as_text(names.to_numpy().ravel()).dropna()))
-    genes = find_genes(mdata, read_mods(mdata, key)[side], names, pairs)
+    genes = find_genes(mdata, key, side, names, pairs)
     used = np.isin(pairs.gene, genes)
     terms, counts = look_up_terms(pairs.term[used], ontology, namespace)
     shape = (_n_genes(pairs), len(ontology.terms))
@@ -140,14 +142,14 @@ def gene_set_enrichment(
     limits, seed = Limits(min_genes, min_term_size, alpha, n_random), seed_of(rng)
     limits.check()
     check_choice("background", background, ("tested", "annotated"))
-    side = gene_side(mdata, key, mod)
+    side = announce_gene_side(mdata, key, mod)
     names = names_of_tested(mdata, key, side, id_column)
     params = {"gene_sets": _name(gene_sets), "id_column": id_column, "background": background}
 
     pairs = read_gene_sets(gene_sets)
     # A few sets cannot cover half of the genome.
     expected = min(len(names), _n_genes(pairs))
-    genes = find_genes(mdata, read_mods(mdata, key)[side], names, pairs, expected=expected)
+    genes = find_genes(mdata, key, side, names, pairs, expected=expected)
     columns, sets = pd.factorize(pairs.term, sort=True)
     membership = membership_matrix(pairs.gene, columns, (_n_genes(pairs), len(sets)))
     terms = pd.Series(sets, index=sets, dtype=object)

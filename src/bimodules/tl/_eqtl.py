@@ -1,6 +1,6 @@
 """The standard eQTL analysis, to compare the bimodules with."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, TypeAlias
 
 import pandas as pd
@@ -11,8 +11,9 @@ from .._analyses.eqtl.scans import data_of_run, match_pairs, run_scan, split_pai
 from .._analyses.eqtl.tables import eqtl_entries
 from .._genome.locality import Anchor, check_window
 from .._messages import count, logger
-from .._mudata.store import read_run, update_run
-from .._run.positions import run_loci
+from .._mudata.store import read_mods, read_run, update_run
+from .._run.feature_kinds import gene_side
+from .._run.positions import anchor_side, run_loci
 from .._run.session import Machinery
 from .._text import FilePath
 from .._validate import check_alpha, check_choice
@@ -28,6 +29,8 @@ def pairwise_eqtl(
     alpha: float = 0.05,
     scan: Literal["both", "cis", "trans"] = "both",
     pairs: Pairs | Sequence[Pairs] | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    mod: str | None = None,
     key: str = "bsp",
     n_jobs: int | None = None,
     max_memory: int | str | None = None,
@@ -47,11 +50,18 @@ def pairwise_eqtl(
     alpha
         The false discovery rate of each scan.
     scan
-        Which scans to run. ``"trans"`` needs no positions.
+        Which scans to run. ``"trans"`` needs no positions, and no chromosome in common.
     pairs
-        Your own eQTLs, in place of the scans: a table from tensorQTL or MatrixEQTL, as a file or a
-        DataFrame, or a list of these. Rows with a q-value (``FDR``, ``qval``) over `alpha` are left out.
+        Your own eQTLs, in place of the scans: a table from tensorQTL, MatrixEQTL, QTLtools or the eQTL
+        Catalogue, as a file or a DataFrame, or a list of these. Rows with a q-value over `alpha` are left
+        out. Where there is none, Benjamini-Hochberg is applied to a permutation pass's p-values.
         Local pairs count as the cis scan's, and the others as the trans scan's.
+    columns
+        The columns of `pairs`, where their names are unusual: a dict with any of the keys ``"x"``, ``"y"``
+        (the run's first and second modality), ``"p_value"`` and ``"q_value"``. With ``{"q_value": None}``
+        every row counts as an eQTL.
+    mod
+        The modality that holds the genes. By default it is told by the modalities' names and ``var``.
 
     Returns
     -------
@@ -83,11 +93,16 @@ def pairwise_eqtl(
     check_choice("scan", scan, ("both", "cis", "trans"))
     if pairs is not None and scan != "both":
         raise ValueError("pairs takes the place of the scans, so scan cannot be given with it.")
-    x, y = run_loci(mdata, key, anchor, needed=2 if pairs is None and scan != "trans" else 0)
+    if columns is not None and pairs is None:
+        raise ValueError("columns names the columns of pairs, but no pairs were given.")
+    side = anchor_side(mdata, key, anchor, mod)
+    genes, needed = read_mods(mdata, key)[side], 2 if pairs is None and scan != "trans" else 0
+    x, y = run_loci(mdata, key, anchor, needed=needed, mod=genes, window=None if scan == "trans" else window)
     own = None
     if pairs is not None:
         sources = pairs if isinstance(pairs, list | tuple) and pairs else [pairs]
-        own = match_pairs(mdata, key, [read_pairs(source, alpha) for source in sources])
+        tables = [read_pairs(source, alpha, columns, gene_side(mdata, key, mod)) for source in sources]
+        own = match_pairs(mdata, key, tables)
 
     with data_of_run(mdata, key, Machinery(n_jobs, max_memory)) as data:
         if own is None:
@@ -97,11 +112,12 @@ def pairwise_eqtl(
             }
         else:
             found = split_pairs(data, own, (x, y), window)
-        entries = eqtl_entries(mdata, key, data, found, (x, y), window)
+        entries = eqtl_entries(mdata, key, data, found, (x, y), window, side)
 
     params = {
         "window": window,
         "anchor": anchor,
+        "mod": genes,
         "alpha": float(alpha),
         "scan": scan,
         "from_table": own is not None,

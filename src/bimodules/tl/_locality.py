@@ -9,12 +9,17 @@ from .._genome.spans import describe_loci, find_spans
 from .._messages import count, logger
 from .._mudata.savable import text_column
 from .._mudata.store import read_mods, read_table, update_run
-from .._run.positions import check_comparable, run_loci, run_positions
+from .._run.positions import anchor_side, check_comparable, run_loci, run_positions
 from .._run.rows import edge_rows, member_rows, rows_among
 
 
 def annotate_locality(
-    mdata: MuData, window: int = 1_000_000, *, anchor: Anchor = "tss", key: str = "bsp"
+    mdata: MuData,
+    window: int = 1_000_000,
+    *,
+    anchor: Anchor = "tss",
+    mod: str | None = None,
+    key: str = "bsp",
 ) -> None:
     """Mark each essential edge as cis or distal, and test each bimodule for local pairs.
 
@@ -23,19 +28,23 @@ def annotate_locality(
     Parameters
     ----------
     mdata
-        A MuData on which :func:`~bimodules.tl.bsp` has run, with the genes as its second modality, y.
+        A MuData on which :func:`~bimodules.tl.bsp` has run.
     window
         A pair at this many bases or fewer is cis. For a yeast cross, take about 50,000.
     anchor
-        Measure from the transcription start site of y (``"tss"``) or from its nearest base (``"body"``).
+        Measure from the transcription start site of a gene (``"tss"``) or from its nearest base (``"body"``).
         A feature with no strand is always measured from its nearest base.
+    mod
+        The modality that holds the genes, from which distances are measured. By default the second, unless
+        only the first holds genes with strands.
 
     Returns
     -------
     Adds to :func:`bimodules.get.edges`:
 
     ``distance``
-        Bases from y to the nearest base of x, along y's strand: negative upstream. NaN across chromosomes.
+        Bases from the gene to the nearest base of the other feature, along the gene's strand: negative
+        upstream. NaN across chromosomes.
     ``locality``
         ``"cis"``, ``"distal"``, or ``"unknown"`` where a feature has no position.
 
@@ -60,11 +69,13 @@ def annotate_locality(
     """
     window = check_window(window, anchor)
     table, edges = read_table(mdata, key, "bimodules"), read_table(mdata, key, "edges")
-    x, y = run_loci(mdata, key, anchor)
+    side = anchor_side(mdata, key, anchor, mod)
+    mod = read_mods(mdata, key)[side]
+    x, y = run_loci(mdata, key, anchor, mod=mod, window=window)
 
     rows = edge_rows(mdata, key)
     ends = x.take(rows.x), y.take(rows.y)
-    edges["distance"] = distances(*ends)
+    edges["distance"] = distances(ends[1 - side], ends[side])
     edges["locality"] = classify(*ends, window)
     for locality in ("cis", "distal"):
         counts = edges.loc[edges["locality"] == locality, "bimodule"].value_counts()
@@ -73,7 +84,8 @@ def annotate_locality(
     for i, name in enumerate(("has_local_pair", "all_features_local")):
         table[name] = pd.array([answers[i] for answers in tests], dtype="boolean")
 
-    update_run(mdata, key, bimodules=table, edges=edges, locality_params={"window": window, "anchor": anchor})
+    params = {"window": window, "anchor": anchor, "mod": mod}
+    update_run(mdata, key, bimodules=table, edges=edges, locality_params=params)
     shown = table[table["representative"]]
     logger.info(
         f"Of {count(shown['n_edges'].sum(), 'essential edge')} in {count(len(shown), 'bimodule')}, "

@@ -1,5 +1,6 @@
 """Which genes belong to which terms: from a GAF, gene2go, id2gos or GMT file, or a dict."""
 
+import csv
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import chain
@@ -11,14 +12,19 @@ import pandas as pd
 
 from ..._genome.identifiers import as_text
 from ..._messages import quote
-from ..._text import FilePath, existing_file, numbered_lines
+from ..._text import MISSING, FilePath, existing_file, numbered_lines
+from ..._text.layout import split
+from ..._text.lines import warn_if_unended
 
 Source = FilePath | Mapping[Any, Iterable[Any]]
 _Rows = Iterator[tuple[int, list[str]]]
 
 _GO_ID = re.compile(r"GO:[0-9]{7}")
-_BETWEEN_TERMS = re.compile(r'[;,|\s"]+')
+_BEGUN_ID = re.compile(r"\bGO:[0-9]*")
+_ONLY_IDS = re.compile(r'(?:[;,|\s"]*GO:[0-9]+)+[;,|\s"]*')
+_NO_TERM = MISSING | {"-", "--", "---NA---"}
 _NOT = re.compile(r"(?i)(?:^|\|)not\b|^NOT_")
+_NOT_QUALIFIER = re.compile(r"NOT(?:[|_ ]\w+)?")
 
 
 class Annotations(NamedTuple):
@@ -36,31 +42,34 @@ def read_go_annotations(source: Source, wanted: Collection[str]) -> Annotations:
     gene2go holds every species, so of that only the `wanted` genes are kept.
     """
     if isinstance(source, Mapping):
-        genes, terms = _flatten(source, "annotations")
+        pairs = [
+            pair for pair in zip(*_flatten(source, "annotations"), strict=True) if pair[1] not in _NO_TERM
+        ]
+        genes, terms = [gene for gene, _ in pairs], [term for _, term in pairs]
         if wrong := [term for term in set(terms) if not _GO_ID.fullmatch(term)]:
             raise ValueError(
                 f"annotations must map each gene to GO ids such as 'GO:0008202', not to "
                 f"{quote(sorted(wrong))}. For named sets of genes, use bm.tl.gene_set_enrichment."
             )
-        return _number(genes, terms, "the annotations")
+        return _number(genes, terms, "the annotations", as_text(source).dropna())
     file = existing_file(source)
-    rows = _rows(file, comments=("!", "#"))
-    first = next(rows, None)
-    if first and not any(_GO_ID.search(cell) for cell in first[1]):
-        first = next(rows, None)  # A line of column names.
-    if first is not None:
-        cells, rows = [*first[1], "", "", "", ""], chain([first], rows)
-        if _GO_ID.fullmatch(cells[4]) and not _GO_ID.search(cells[1]):
-            return _read_gaf(rows, file)
-        if cells[0].isdecimal() and cells[1].isdecimal() and _GO_ID.fullmatch(cells[2]):
-            return _read_gene2go(rows, file, wanted)
-        if _GO_ID.search(cells[1]):
-            return _read_id2gos(rows, file)
-    seen = f"Line {first[0]:,} has {quote(first[1], 5)}" if first else "It has no record"
-    raise ValueError(
-        f"{file} is not a GAF, gene2go or id2gos file: these have tab-separated columns, with GO ids in the "
-        f"fifth, the third or the second. {seen}."
-    )
+    rows, above = _rows(file, comments=("!", "#")), []
+    for first in rows:
+        if any(_GO_ID.search(cell) for cell in first[1]):
+            break
+        above.append(first)  # The names of the columns, and genes with no term.
+    else:
+        seen = f"Line {above[0][0]:,} has {quote(above[0][1], 5)}" if above else "It has no record"
+        raise ValueError(
+            f"{file} is not a GAF, gene2go or id2gos file: it has no GO id, such as GO:0008202. {seen}."
+        )
+    warn_if_unended(file)
+    cells, rows = [*first[1], "", "", "", ""], chain([first], rows)
+    if _GO_ID.fullmatch(cells[4]) and not _GO_ID.search(cells[1]) and (len(first[1]) >= 15 or not above):
+        return _read_gaf(rows, file)
+    if len(first[1]) >= 8 and cells[0].isdecimal() and cells[1].isdecimal() and _GO_ID.fullmatch(cells[2]):
+        return _read_gene2go(rows, file, wanted)
+    return _read_id2gos(above, rows, file)
 
 
 def read_gene_sets(source: Source) -> Annotations:
@@ -146,15 +155,46 @@ def _read_gene2go(rows: _Rows, file: Path, wanted: Collection[str]) -> Annotatio
     return _number(genes, terms, str(file), known)
 
 
-def _read_id2gos(rows: _Rows, file: Path) -> Annotations:
-    genes, terms = [], []
-    for number, (gene, *cells) in rows:
-        own = [term for term in _BETWEEN_TERMS.split(" ".join(cells)) if term]
-        if not all(map(_GO_ID.fullmatch, own)) or (own and not gene) or _GO_ID.search(gene):
+def _read_id2gos(above: list[tuple[int, list[str]]], rows: _Rows, file: Path) -> Annotations:
+    """Read a gene and its terms from each row. A gene with anything else beside it has no term."""
+    records = [*above, *rows]
+    if len(first := records[len(above)][1]) == 1:
+        records = _split_again(file, first[0])
+    header, first = records[0][1], records[len(above)][1]
+    # R numbers the rows, and the numbers would pass for Entrez ids. clusterProfiler puts the term first.
+    is_numbered = bool(above) and first[0].isdecimal() and len(first) > 2
+    is_numbered = is_numbered and (not header[0] or 1 < len(header) == len(first) - 1)
+    column = int(is_numbered) + bool(_GO_ID.fullmatch(first[int(is_numbered)]))
+    genes, terms, known = [], [], dict[str, None]()
+    for number, cells in records:
+        gene = cells.pop(column) if column < len(cells) else ""
+        # A term's definition may cite other terms.
+        own = _BEGUN_ID.findall(" ".join([cell for cell in cells if _ONLY_IDS.fullmatch(cell)] or cells))
+        if (
+            not all(map(_GO_ID.fullmatch, own))
+            or _GO_ID.search(gene)
+            or (own and not gene and len(cells) < 2)
+        ):
             raise _malformed(file, number, "id2gos", "a gene, a tab, and GO ids separated by semicolons")
-        genes += [gene] * len(own)
-        terms += own
-    return _number(genes, terms, str(file))
+        if gene:
+            known[gene] = None
+            if "ND" not in cells and not any(_NOT_QUALIFIER.fullmatch(cell) for cell in cells):
+                genes += [gene] * len(own)
+                terms += own
+    return _number(genes, terms, str(file), known)
+
+
+def _split_again(file: Path, example: str) -> list[tuple[int, list[str]]]:
+    """Split the lines of a file that has no tabs, at whatever follows the first cell of `example`."""
+    separator = (re.findall("[,; ]", example) or [" "])[0]
+    records = []
+    for number, line in numbered_lines(file, lenient=True):
+        if not line.lstrip('"').startswith(("!", "#")):
+            try:
+                records.append((number, split(line, separator)))
+            except csv.Error:
+                raise _malformed(file, number, "id2gos", "every quotation mark closed") from None
+    return records
 
 
 def _flatten(groups: Mapping[Any, Iterable[Any]], label: str) -> tuple[list[str], list[str]]:
@@ -162,6 +202,8 @@ def _flatten(groups: Mapping[Any, Iterable[Any]], label: str) -> tuple[list[str]
     keys: list[object] = []
     values: list[object] = []
     for key, group in groups.items():
+        if pd.api.types.is_scalar(group) and (pd.isna(group) or group in _NO_TERM):
+            continue
         if isinstance(group, str) or not isinstance(group, Iterable):
             raise TypeError(f"Each value of {label} must be a list or a set, but {key!r} has {group!r}.")
         values += list(group)

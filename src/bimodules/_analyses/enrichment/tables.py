@@ -34,21 +34,24 @@ class Limits(NamedTuple):
         check_alpha(self.alpha)
 
 
-def gene_side(mdata: MuData, key: str, mod: str | None) -> int:
-    """Return 0 if the genes are the run's x, and 1 if they are its y, as they are by default."""
-    mods = read_mods(mdata, key)
-    if mod is not None and mod not in mods:
-        raise ValueError(f"mod must be one of the run's modalities, {quote(mods)}, not {mod!r}.")
-    return 1 if mod is None else mods.index(mod)
-
-
 def find_genes(
-    mdata: MuData, mod: str, names: pd.DataFrame, annotations: Annotations, *, expected: int | None = None
+    mdata: MuData,
+    key: str,
+    side: int,
+    names: pd.DataFrame,
+    annotations: Annotations,
+    *,
+    expected: int | None = None,
 ) -> np.ndarray:
     """Return the number of each tested gene among the annotations, or -1."""
-    found = match(names, annotations.keys)
+    mods = read_mods(mdata, key)
+    mod, found = mods[side], match(names, annotations.keys)
     examples = [name for key in annotations.keys for name in key.index[: 4 - len(annotations.keys)]]
-    report_matches(names, found, examples, annotations.label, expected=expected)
+    cure = (
+        f"If the genes are not {mod!r}, pass mod={mods[1 - side]!r}. Otherwise check the species, or pass as "
+        "id_column a column of var that holds the same kind of name. add_positions adds a GTF's symbols."
+    )
+    report_matches(names, found, examples, annotations.label, expected=expected, cure=cure)
     lost = names.index[(found.gene < 0) & (locate(mdata, mod, names.index) < 0)]
     if len(lost) and list(names.columns) != ["var_names"]:
         warn(

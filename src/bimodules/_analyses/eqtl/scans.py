@@ -118,7 +118,10 @@ def match_pairs(mdata: MuData, key: str, tables: Sequence[pd.DataFrame]) -> pd.D
             ],
         )
         if len(names):
-            cure = "The table must name features as mdata does, with x the run's first modality."
+            cure = (
+                "The table must name features as mdata does. Choose its columns with "
+                "columns={'x': ..., 'y': ...}, where x is the run's first modality."
+            )
             report_matches(names, found, own.index, f"the tested part of {mod!r}", cure=cure)
         pairs[column] = found.gene[codes]
     return pairs[(pairs["x"] >= 0) & (pairs["y"] >= 0)].drop_duplicates(["x", "y"])

@@ -18,7 +18,13 @@ _SCANS = ("cis", "trans", "both")
 
 
 def eqtl_entries(
-    mdata: MuData, key: str, data: Data, found: Mapping[str, ScanPairs], loci: tuple[Loci, Loci], window: int
+    mdata: MuData,
+    key: str,
+    data: Data,
+    found: Mapping[str, ScanPairs],
+    loci: tuple[Loci, Loci],
+    window: int,
+    anchor_side: int,
 ) -> dict[str, pd.DataFrame]:
     """Return `eqtls` and `eqtl_summary`, and `bimodules` and `edges` with their new columns."""
     tested = tested_features(mdata, key)
@@ -55,7 +61,7 @@ def eqtl_entries(
             "y": named_rows(tested[1], pairs.y),
             "r": r,
             "p_value": np.where(np.isnan(given), p_values(r, data.session.problem.df), given),
-            "distance": distances(x, y),
+            "distance": distances(x, y) if anchor_side else distances(y, x),
             "locality": classify(x, y, window),
             **{f"{name}_scan": kinds.get(name, np.zeros(len(r), dtype=bool)) for name in ("cis", "trans")},
             "in_bimodule": coverage.inside,

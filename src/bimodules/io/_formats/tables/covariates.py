@@ -31,10 +31,10 @@ class CovariateTable:
         side = table.find_samples(samples_in, known_samples)
         table.check_column_names()
         table.check_fits(np.dtype("V64"))  # About what a cell of text takes.
-        rows = dict(table.named_rows())
-        names = [cells[table.name_column] for cells in rows.values()]
-        cells = np.array([cells[table.first_value :] for cells in rows.values()], dtype=object)
-        lines = np.broadcast_to(np.array(list(rows))[:, None], cells.shape)
+        rows = list(table.named_rows())
+        names = [row.name for row in rows]
+        cells = np.array([row.values for row in rows], dtype=object)
+        lines = np.broadcast_to(np.array([row.line for row in rows])[:, None], cells.shape)
         if side == "rows":
             self.samples, self._names, self._cells, self._lines = names, table.column_names, cells.T, lines.T
         else:
@@ -49,9 +49,17 @@ class CovariateTable:
         ]
         self._table.parser.finish()
         return pd.DataFrame(
-            dict(zip(_storable_names(self._names), columns, strict=True)),
+            dict(zip(storable_names(self._names), columns, strict=True)),
             index=pd.Index(samples, dtype=object),
         )
+
+    def _is_missing(self, cell: str) -> bool:
+        code = self._table.missing_code
+        if code is not None and is_number(cell):
+            return float(cell.replace(",", ".").replace("\u2212", "-")) == code
+        if cell == "NONE" and self._table.dialect.format == "PLINK":
+            return True
+        return cell in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
     def _convert(self, name: str, samples: NDArray[Any], cells: list[str], lines: list[int]) -> Any:
         def fault(at: int, reason: str) -> ValueError:
@@ -60,7 +68,7 @@ class CovariateTable:
             )
 
         for at, cell in enumerate(cells):
-            if cell in _MISSING or _SPREADSHEET_ERROR.fullmatch(cell):
+            if self._is_missing(cell):
                 raise fault(at, f"is missing ({cell!r}). Fill it in, or remove that sample or covariate.")
         if {cell.lower() for cell in cells} <= {"true", "false"}:
             return np.array([cell.lower() == "true" for cell in cells])
@@ -78,11 +86,11 @@ class CovariateTable:
         return np.concatenate([parse([cell], line, [name]) for cell, line in zip(cells, lines, strict=True)])
 
 
-def _storable_names(names: list[str]) -> pd.Index:
+def storable_names(names: list[str]) -> pd.Index:
     """In h5mu and zarr a column's name is a path, in which slashes and some beginnings mean something."""
     storable = [
         re.sub(r"^(\.|__|_index$|zarr\.json$)", r"x\1", re.sub(r"[/\\]", "_", name)) for name in names
     ]
     if changed := [new for new, old in zip(storable, names, strict=True) if new != old]:
-        logger.info(f"Renamed covariates so that they can be saved, with '_' for '/', as in {changed[0]!r}.")
+        logger.info(f"Renamed columns so that they can be saved, with '_' for '/', as in {changed[0]!r}.")
     return make_index_unique(pd.Index(storable, dtype=object))

@@ -3,94 +3,150 @@
 import re
 from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
-from itertools import takewhile
-from typing import Any, Literal
+from itertools import islice
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
-from ...._messages import logger, quote, warn
-from ...._text import FilePath, NumberParser, Table
+from ...._messages import count, logger, quote, warn
+from ...._text import FilePath, NumberParser
+from ...._text.columns import has_role
 from ...._text.numbers import is_number
 from ..memory import GrowingMatrix, block_rows, check_fits, estimate_rows
+from .dialects import Dialect, first_columns, is_label, is_text, open_table
+from .naming import find_name_column, is_blank
 
 Orientation = Literal["rows", "columns"]
 
-_FEATURE_CORNER = re.compile(
-    r"(?i)(gene|snp|rs|variant|marker|feature|phenotype|probe|peak|transcript|protein|covariate|symbol)"
-    r"s?[ _.]?(ids?|names?|symbol)?"
-)
-_SAMPLE_CORNER = re.compile(
-    r"(?i)(sample|individual|subject|donor|patient|cell|barcode|strain|iid)s?[ _.]?(id|name)?"
-)
 _FEATURE_NAME = re.compile(
     r"(?i)rs\d+|ENS[A-Z]*\d{6}.*|(chr)?\w{1,2}[:_]\d+[:_][ACGT]+[:_][ACGT]+|age|sex|gender|batch"
     r"|(.*[\W_]|geno|expr)?(pc|peer|inferredcov|factor)[ _.]?\d+"
 )
 # Columns that describe a row, which programs put between its name and its values.
-_ANNOTATION = re.compile(
-    r"(?i)chr|chrom|chromosome|start|end|pos|position|strand|length|description|symbol"
-    r"|gene[ _.]?(name|symbol)"
+_NOTES = ("chrom", "start", "end", "position", "position_Mb", "strand", "id", "symbol", "name", "note")
+# htseq-count and STAR list the reads that belong to no gene among the genes. R puts an X before "__".
+_UNASSIGNED = re.compile(
+    r"(X?__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
+    r"|N_(unmapped|multimapping|noFeature|ambiguous)"
 )
-_PEDIGREE = ["PAT", "MAT", "SEX", "PHENOTYPE"]
-_ID_COLUMN = re.compile(r"(?i)(sample|gene|snp)[ _.]?(id)?|i?id")
 _SUMMARY = re.compile(r"(?i)(grand )?total|sum|mean|average")
+_PLINK_MISSING = -9
 
 
-def _is_label(name: str) -> bool:
-    return any(pattern.fullmatch(name) for pattern in (_ID_COLUMN, _SAMPLE_CORNER, _FEATURE_CORNER))
+class Row(NamedTuple):
+    """The cells of one line."""
 
-
-def _leading_columns(header: list[str], first_row: list[str]) -> tuple[int, int]:
-    """Return the column that names the rows, and the first that holds values."""
-    if header[:2] == ["FID", "IID"]:
-        return 1, 6 if header[2:6] == _PEDIGREE else 2
-    # R and pandas write row numbers before a column of names, unless told not to.
-    numbered = len(header) > 2 and header[0] == "" and first_row[0].isdecimal()
-    return (1, 2) if numbered and _ID_COLUMN.fullmatch(header[1]) else (0, 1)
+    line: int
+    name: str
+    leading: list[str]
+    values: list[str]
 
 
 class LabelledTable:
-    """A table with names in its header and in one of its first columns, and values in the rest."""
+    """A table with names in its header and in one of its columns, and values in the rest."""
 
-    def __init__(self, path: FilePath, decimal: str | None = None) -> None:
-        self.table = Table(path)
+    def __init__(
+        self,
+        path: FilePath,
+        decimal: str | None = None,
+        *,
+        name_column: str | None = None,
+        missing_code: float | None = None,
+    ) -> None:
+        self.table, self.dialect = open_table(path)
         self.path, header = self.table.path, self.table.header
         if header[:5] == ["CHROM", "POS", "ID", "REF", "ALT"]:
             raise ValueError(f"{self.path} is a VCF, which holds genotypes. Check the order of the files.")
         self.parser = NumberParser(self.path, self.table.separator, decimal)
-        first_row = next(self.table.rows(), None)
-        self.name_column, self.first_value = _leading_columns(header, first_row[1] if first_row else [""])
+        self.missing_code = missing_code
+        if missing_code is None and self.dialect.format == "PLINK":
+            self.missing_code = _PLINK_MISSING
+        self._left_out: list[int] = []
+        self._is_named = name_column is not None or self.dialect.format != "plain"
+        self._check_header()
+        if name_column is not None:
+            if name_column not in header:
+                raise KeyError(f"{self.path} has no column {name_column!r}. It has {quote(header, 12)}.")
+            self._name_rows_by(header.index(name_column))
+
+    def _check_header(self) -> None:
+        header, first_row = self.table.header, next(self.table.rows(), None)
         if len(header) <= self.first_value or first_row is None:
             raise ValueError(
                 f"{self.path} holds no table of values: its first line, {quote(header)}, has "
                 f"{'no rows below it' if first_row is None else 'no tab, comma, semicolon or space'}."
             )
-        if all(is_number(name) for name in header[1:]) and any(set(name) & set(".,") for name in header[1:]):
+        # Ids may be whole numbers, but not beside the name of a gene.
+        numbers = header[1 if is_label(header[0]) or is_number(header[1]) else 2 :]
+        is_row = _FEATURE_NAME.fullmatch(header[0]) or _UNASSIGNED.fullmatch(header[0])
+        if numbers and all(map(is_number, numbers)) and (is_row or set("".join(numbers)) & set(".,")):
             raise ValueError(
                 f"{self.path}, line {self.table.header_line:,}: expected a header with names, but found the "
-                f"numbers {quote(header[1:])}. Add a header, with the same separator as the rows."
+                f"numbers {quote(numbers)}. Add a header, with the same separator as the rows. In a table "
+                "for PLINK it starts with FID and IID."
             )
 
-        if not _is_label(header[self.name_column]) and is_number(first_row[1][self.name_column]):
-            for name in filter(_ID_COLUMN.fullmatch, self.column_names):
-                raise ValueError(f"{self.path} must have its names first. Move the column {name!r} there.")
+    def _name_rows_by(self, column: int) -> None:
+        """Take the names from this column. Row numbers and other ids before it are then no values."""
+        header, old = self.table.header, self.dialect
+        self.__dict__.pop("row_names", None)
+        if old.format != "plain":
+            old.name_columns = (column,)
+        else:
+            n_before = int(column > 0 and (is_blank(header[0]) or is_label(header[0])))
+            self.dialect = Dialect("plain", (column,), n_before, int(is_blank(header[0])))
+        if column == self.first_value:
+            self.dialect.first_value += 1
+        self._left_out = [column] if column >= self.first_value else []
 
-    def skip_annotation(self) -> None:
+    def _skip_notes(self, samples: Collection[str], named: Collection[str | None]) -> None:
         """Take leading columns such as ``chr`` and ``Description`` for notes, not for samples."""
-        self.first_value += len(list(takewhile(_ANNOTATION.fullmatch, self.column_names[:-1])))
+        header, first = self.table.header, self.first_value
+        columns = first_columns(self.table, 50)
+        # Where the values are letters, text marks no note.
+        has_numbers = not all(map(is_text, columns[first:]))
+        for name, cells in zip(header[first:-1], columns[first:], strict=False):
+            is_note = has_role(name, *_NOTES) or (has_numbers and is_text(cells) and cells[0][:1] != "#")
+            if not (name in named or self.first_value in self._left_out or (is_note and name not in samples)):
+                break
+            self.dialect.first_value += 1
+        self._left_out = [i for i in self._left_out if i >= self.first_value]
+        if notes := header[first : self.first_value]:
+            logger.info(
+                f"The columns {quote(notes, 8)} of {self.path.name} describe features, and are no samples."
+            )
+
+    def _skip_unassigned_columns(self) -> None:
+        header = self.table.header
+        if found := [i for i in range(self.first_value, len(header)) if _UNASSIGNED.fullmatch(header[i])]:
+            self._left_out = sorted({*self._left_out, *found})
+            logger.info(f"Left out {quote((header[i] for i in found), 5)} of {self.path.name}: not features.")
+
+    @property
+    def first_value(self) -> int:
+        """The first column that holds values."""
+        return self.dialect.first_value
+
+    def _values_of(self, cells: list[str]) -> list[str]:
+        values = cells[self.first_value :]
+        for column in reversed(self._left_out):
+            del values[column - self.first_value]
+        return values
 
     @property
     def column_names(self) -> list[str]:
         """The names above the values."""
-        return self.table.header[self.first_value :]
+        return self._values_of(self.table.header)
 
     @cached_property
     def row_names(self) -> list[str]:
         """The names beside the values. Finding them takes a pass over the file."""
         self.check_fits(np.int8)
-        return [cells[self.name_column] for _, cells in self.table.rows()]
+        rows = islice(self.table.rows(), self.dialect.n_metadata_rows, None)
+        names = (self.dialect.name(cells) for _, cells in rows)
+        return [name for name in names if not _UNASSIGNED.fullmatch(name)]
 
     def all_names(self) -> list[str]:
         """Return the names on both sides, among which are the samples."""
@@ -105,11 +161,21 @@ class LabelledTable:
         samples_in: Orientation | None,
         samples: Collection[str],
         features: Callable[[], Collection[str]] = list,
+        *,
+        notes: Collection[str | None] | None = None,
     ) -> Orientation:
-        """Tell where the samples are: as the user says, by known names, or by the table's labels."""
+        """Settle which column names the rows, and tell where the samples are.
+
+        That goes as the user says, by the format, by known names, or by the table's labels. With `notes`,
+        columns that describe features may come before the samples: those named there, and the usual ones.
+        """
         if samples_in not in (None, "rows", "columns"):
             raise ValueError(f"samples_in must be 'rows' or 'columns', not {samples_in!r}.")
-        side = samples_in or self._side_with(set(samples))
+        known = set(samples)
+        if not self._is_named and (column := find_name_column(self.table, known)):
+            self._name_rows_by(column)
+        side: Orientation | None = "columns" if self.dialect.format == "BED" else samples_in
+        side = side or self._side_with(known)
         if side is None and (with_features := self._side_with(set(features()))):
             side = "rows" if with_features == "columns" else "columns"
         side = side or self._by_labels()
@@ -123,6 +189,10 @@ class LabelledTable:
                     "Pass samples_in='columns' to confirm this, or samples_in='rows'."
                 )
         logger.debug(f"The samples of {self.path.name} are its {side}.")
+        if side == "rows":
+            self._skip_unassigned_columns()
+        elif notes is not None:
+            self._skip_notes(known, notes)
         return side
 
     def _side_with(self, known: set[str]) -> Orientation | None:
@@ -139,8 +209,10 @@ class LabelledTable:
         return None if across == down else "columns" if across > down else "rows"
 
     def _by_labels(self) -> Orientation | None:
-        corner = self.table.header[self.name_column]
-        if _FEATURE_CORNER.fullmatch(corner):
+        corner = self.table.header[self.dialect.name_columns[-1]]
+        if self.dialect.format == "PLINK":
+            return "rows"
+        if self.dialect.format == "GCT" or has_role(corner, "feature"):
             return "columns"
         # QTLtools writes SampleID in the corner above covariates, so the names come before such a corner.
         in_header, in_rows = (
@@ -148,14 +220,15 @@ class LabelledTable:
         )
         if in_header != in_rows:
             return "rows" if in_header else "columns"
-        return "rows" if _SAMPLE_CORNER.fullmatch(corner) and corner != "SampleID" else None
+        return "rows" if has_role(corner, "sample", "subject") and corner != "SampleID" else None
 
-    def named_rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Yield the rows, and refuse one whose name is empty or is that of an earlier one."""
+    def named_rows(self) -> Iterator[Row]:
+        """Yield the rows of values, and refuse one whose name is empty or is that of an earlier one."""
         lines: dict[str, int] = {}
-        name = ""
-        for line, cells in self.table.rows():
-            name = cells[self.name_column]
+        name, rows = "", self.table.rows()
+        others = [cells[0] for _, cells in islice(rows, self.dialect.n_metadata_rows)]
+        for line, cells in rows:
+            name = self.dialect.name(cells)
             if not name:
                 raise ValueError(f"{self.path}, line {line:,} has values but no name. Name it, or remove it.")
             if lines.setdefault(name, line) != line:
@@ -163,7 +236,17 @@ class LabelledTable:
                     f"{self.path}: lines {lines[name]:,} and {line:,} both have the name {name!r}. "
                     "Give each row its own name, in the first column."
                 )
-            yield line, cells
+            if _UNASSIGNED.fullmatch(name):
+                others.append(name)
+            else:
+                yield Row(line, name, cells[: self.first_value], self._values_of(cells))
+        if others:
+            logger.info(f"Left out {quote(others, 5)} of {self.path.name}: not features.")
+        if self.dialect.n_rows not in (None, len(lines)):
+            warn(
+                f"{self.path.name} declares {count(self.dialect.n_rows or 0, 'row')}, but has "
+                f"{len(lines):,}. Check that it is whole."
+            )
         if _SUMMARY.fullmatch(name):
             warn(f"The last row of {self.path.name} is named {name!r}. If it sums up the others, remove it.")
 
@@ -171,7 +254,8 @@ class LabelledTable:
         """Refuse a header in which a name is empty or repeated."""
         names = pd.Index(self.column_names, dtype=object)
         if "" in names:
-            raise ValueError(f"{self.path}: column {self.table.header.index('', 1) + 1:,} has no name.")
+            column = self.table.header.index("", self.first_value) + 1
+            raise ValueError(f"{self.path}: column {column:,} has no name.")
         if not names.is_unique:
             raise ValueError(
                 f"{self.path} has repeated column names: {quote(names[names.duplicated()].unique())}. Give "
@@ -185,36 +269,46 @@ class LabelledTable:
         rows: Collection[str] | None = None,
         columns: NDArray[np.intp] | None = None,
         missing_code: float | None = None,
-    ) -> tuple[NDArray[Any], pd.DataFrame]:
-        """Return the values of these rows and columns, and the cells before the values, indexed by line."""
+    ) -> tuple[NDArray[Any], list[str], pd.DataFrame]:
+        """Return the values of these rows and columns, the rows' names, and their leading cells by line."""
         self.check_column_names()
-        names = self.column_names
+        names, code = self.column_names, self.missing_code if missing_code is None else missing_code
         width = len(names) if columns is None else len(columns)
         if rows is None:
             self.check_fits(dtype, width)
-        matrix, block, leading = GrowingMatrix(self.path, width, dtype), [], {}
-        for line, cells in self.named_rows():
-            if rows is not None and cells[self.name_column] not in rows:
+        matrix, block = GrowingMatrix(self.path, width, dtype), []
+        row_names, leading, n_coded = [], {}, 0
+        for row in self.named_rows():
+            if rows is not None and row.name not in rows:
                 continue
-            values = self.parser(cells[self.first_value :], line, names)
-            if (infinite := np.isinf(values)).any():
-                raise ValueError(
-                    f"{self.path}, line {line:,}, column {names[infinite.argmax()]!r}: the value is "
-                    "infinite. If it is the log of zero, add a constant before taking logs."
-                )
-            if not any(cells[self.first_value :]) and " " in cells[self.name_column]:
-                raise ValueError(
-                    f"{self.path}, line {line:,}: {cells[self.name_column][:40]!r} has no values. "
-                    "If it is a note, remove it; if its values are missing, write NA."
-                )
-            if missing_code is not None:
-                values[values == missing_code] = np.nan
-            block.append(values if columns is None else values[columns])
-            leading[line] = cells[: self.first_value]
+            values = self._parse(row, names)
+            values = values if columns is None else values[columns]
+            if code is not None:
+                n_coded += int((coded := values == code).sum())
+                values = np.where(coded, np.nan, values)
+            block.append(values)
+            row_names.append(row.name)
+            leading[row.line] = row.leading
             if len(block) == block_rows(8 * width):
                 matrix.append(np.array(block))
                 block.clear()
         matrix.append(np.array(block).reshape(len(block), width))
         self.parser.finish()
+        if n_coded:
+            logger.info(f"Took {code:g} for missing in {count(n_coded, 'cell')} of {self.path.name}.")
         header = self.table.header[: self.first_value]
-        return matrix.finish(), pd.DataFrame(list(leading.values()), list(leading), header, dtype=object)
+        return matrix.finish(), row_names, pd.DataFrame(list(leading.values()), list(leading), header, object)
+
+    def _parse(self, row: Row, names: list[str]) -> NDArray[np.float64]:
+        values = self.parser(row.values, row.line, names)
+        if (infinite := np.isinf(values)).any():
+            raise ValueError(
+                f"{self.path}, line {row.line:,}, column {names[infinite.argmax()]!r}: the value is "
+                "infinite. If it is the log of zero, add a constant before taking logs."
+            )
+        if not any(row.values) and " " in row.name:
+            raise ValueError(
+                f"{self.path}, line {row.line:,}: {row.name[:40]!r} has no values. "
+                "If it is a note, remove it; if its values are missing, write NA."
+            )
+        return values

@@ -1,0 +1,101 @@
+"""The one list of the names that columns usually have, by what they hold."""
+
+import re
+from collections.abc import Iterable
+from itertools import product
+from typing import Any
+
+
+def _with_endings(words: str) -> str:
+    """Spell ``gene`` also as ``genes``, ``gene_id``, ``gene_names`` and so on."""
+    endings = ("", "_id", "_ids", "_name", "_names", "_symbol")
+    return " ".join(map("".join, product(words.split(), ("", "s"), endings)))
+
+
+# Within a role, the first name that a table has wins. Letter case and punctuation do not count.
+_NAMES = {
+    # Positions
+    "chrom": "chrom chr chromosome chromosome_name chromosome/scaffold_name chrom_name chr_name seqname "
+    "seqnames seqid contig",
+    "start": "start chromStart start_position gene_start gene_start_bp txStart transcript_start "
+    "transcript_start_bp chromosome/scaffold_position_start_bp start_bp start_pos begin",
+    "end": "end chromEnd end_position gene_end gene_end_bp txEnd transcript_end transcript_end_bp "
+    "chromosome/scaffold_position_end_bp end_bp end_pos stop",
+    "position": "pos position bp tss phenotype_pos base_pair_location pos_bp position_bp "
+    "transcription_start_site transcription_start_site_tss",
+    "position_kb": "pos_kb position_kb kb",
+    "position_Mb": "pos_Mb pos_Mbp position_Mb position_Mbp Mb Mbp",
+    "left": "left s1",  # MatrixEQTL's, and also what samples are called
+    "right": "right s2",
+    "strand": "strand",
+    "interval": "interval",
+    "start_from_zero": "chromStart txStart",
+    "bed_chrom": "chr chrom chromosome",
+    "bed_start": "start chromStart left begin",
+    # What a feature is called
+    "id": "gene_id gene_ids ensembl ensembl_id ensembl_gene_id gene_stable_id gene_stable_id_version "
+    "feature_id phenotype_id variant_id snp_id refsnp_id id pid entrez entrez_id entrezgene_id",
+    "symbol": "symbol gene_name gene_names gene_symbol gene_symbols hgnc_symbol mgi_symbol "
+    "external_gene_name feature_name",
+    "name": "gene name snp rsid marker orf variant variant_name",
+    "note": "description length width score gid group_id gene_type gene_biotype biotype cM",
+    # What stands in the corner of a table, above the names of its rows
+    "feature": _with_endings(
+        "gene snp rs variant marker feature phenotype probe peak transcript protein covariate symbol"
+    ),
+    "sample": _with_endings("sample iid"),
+    "subject": _with_endings(
+        "individual subject donor patient participant cell barcode strain mouse animal segregant"
+    ),
+    "row_number": "X ...1 Unnamed:_0 index",
+    # Tables of eQTLs
+    "variant": "variant_id SNP snps variant var_id snp_id rsid marker",
+    "phenotype": "phenotype_id gene gene_id phenotype phe_id molecular_trait_id feature_id pid",
+    "p_value": "p_value pval_nominal pval nom_pval npval p_nominal nominal_p p",
+    "log10_p": "log10_p nlog10p mlog10p neg_log10_p neg_log10_p_value",
+    "q_value": "q_value FDR qval q pval_adj_bh padj p_adjust p_adjusted adj_p_val adj_p_value pval_adj "
+    "p_value_adj adjusted_p_value FDR_BH BH",
+    "gene_p_value": "pval_beta adj_beta_pval p_beta bpval bwd_pval pval_perm adj_emp_pval p_perm ppval "
+    "pval_emt",
+    "p_threshold": "pval_nominal_threshold",
+}
+_PUNCTUATION = re.compile(r"[\W_]")
+
+
+def _plain(name: object) -> str:
+    return _PUNCTUATION.sub("", str(name)).lower()
+
+
+_RANKS = {
+    role: {name: rank for rank, name in enumerate(dict.fromkeys(map(_plain, names.split())))}
+    for role, names in _NAMES.items()
+}
+
+
+def has_role(name: object, *roles: str) -> bool:
+    """Tell whether a column of this name usually has one of these roles.
+
+    Examples
+    --------
+    >>> has_role("Gene start (bp)", "start", "position")
+    True
+    """
+    plain = _plain(name)
+    return any(plain in _RANKS[role] for role in roles)
+
+
+def find_columns(names: Iterable[Any], *roles: str) -> list[Any]:
+    """Return those of the names that have one of these roles, best first.
+
+    Of ``Start`` and ``start`` the second is the better, since that is how this package writes it.
+    """
+    plain = {name: _plain(name) for name in sorted(names, key=lambda name: not str(name).islower())}
+    found = []
+    for ranks in (_RANKS[role] for role in roles):
+        found += sorted((name for name in plain if plain[name] in ranks), key=lambda name: ranks[plain[name]])
+    return list(dict.fromkeys(found))
+
+
+def find_column(names: Iterable[Any], *roles: str) -> Any:
+    """Return the best of the names for these roles, or `None`."""
+    return next(iter(find_columns(names, *roles)), None)
