@@ -20,28 +20,6 @@ FILES = "--genotypes snps.vcf --phenotypes rna.bed --covariates covariates.txt"
 PLANTED = [({"v3", "v4"}, {"g0", "g1", "g2"})]
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Run the command in a folder that holds the small study."""
-    monkeypatch.chdir(tmp_path)
-    write_study(tmp_path, *small_study())
-
-    def run(flags):
-        try:
-            status = main(["run", *flags.split()])
-        except SystemExit as stop:
-            status = stop.code
-        out, err = capsys.readouterr()
-        return SimpleNamespace(status=status, out=out, err=err)
-
-    return run
-
-
-@pytest.fixture
-def no_search(monkeypatch):
-    monkeypatch.setattr(bm.tl, "bsp", lambda *_, **__: pytest.fail("the search was started"))
-
-
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 

@@ -4,14 +4,14 @@ import logging
 import os
 import signal
 import sys
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from threading import current_thread, main_thread
 
 from .. import __version__
 from . import _demo, _run
-from ._console import Parser, report, show_warning
+from ._console import Parser, complain, speaking_in_flags
+from ._paths import typed_paths
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,10 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Otherwise mudata's first log call would put "INFO:bimodules:" before every later line.
     logging.basicConfig(format="%(message)s")
     try:
-        with warnings.catch_warnings(), _clean_exit_on_sigterm():
-            warnings.showwarning = show_warning
-            for meant_for_programmers in (DeprecationWarning, FutureWarning):
-                warnings.simplefilter("ignore", meant_for_programmers)
+        with speaking_in_flags(typed_paths(arguments)), _clean_exit_on_sigterm():
             arguments.command(arguments)
             sys.stdout.flush()
     except KeyboardInterrupt:
@@ -43,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, KeyError, TypeError, OSError, MemoryError, ImportError) as error:
         if os.environ.get("BIMODULES_TRACEBACK"):
             raise
-        report("error", error)
+        complain("error", error, typed_paths(arguments))
         return 1
     return 0
 

@@ -1,18 +1,17 @@
-"""Errors and warnings as one line each, in the words of the command line."""
+"""Errors, warnings and the log as one line each, in the words of the command line."""
 
 import argparse
-import re
+import logging
 import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NoReturn
 
-_FLAGS = (
-    "alpha background_cor decimal field id_column max_memory max_missing min_maf missing missing_code n_jobs"
-)
-_ARGUMENT = re.compile(rf"\b({'|'.join(_FLAGS.split())})=('[^']*'|-?[\w.]*\w)")
-_RANK = re.compile(r"transform=\{[^{}]*'rank'\}")
-_BARE_ARGUMENT = re.compile(
-    r"(?<![\w'/.-])(background_cor|id_column|max_memory|max_missing|max_size|min_maf)\b"
-)
+from .. import settings
+from .._messages import logger
+from ._advice import in_flags
 
 
 class Parser(argparse.ArgumentParser):
@@ -26,16 +25,44 @@ class Parser(argparse.ArgumentParser):
         self.exit(2, f"bimodules: error: {message} (see '{self.prog} --help')\n")
 
 
-def report(kind: str, problem: BaseException | str) -> None:
-    """Print a problem on stderr, naming flags where it names the library's arguments."""
+def text_of(problem: BaseException | str) -> str:
+    """Return a problem as one line."""
     # The text of a KeyError comes in quotes.
     text = str(problem.args[0] if isinstance(problem, KeyError) and problem.args else problem)
-    text = _RANK.sub("--transform rank", text).replace("bm.tl.permutation_null", "--permutations 5")
-    text = _ARGUMENT.sub(lambda found: f"--{found[1].replace('_', '-')} {found[2]}", text)
-    text = _BARE_ARGUMENT.sub(lambda found: f"--{found[1].replace('_', '-')}", text)
-    print(f"bimodules: {kind}: {' '.join(text.splitlines()) or type(problem).__name__}", file=sys.stderr)
+    return " ".join(text.splitlines()) or type(problem).__name__
 
 
-def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    """Stand in for `warnings.showwarning`, without the file and line of our own source."""
-    report("warning", message)
+def complain(kind: str, problem: BaseException | str, paths: Sequence[Path]) -> None:
+    """Print a problem on stderr. `paths` are those that the user typed."""
+    print(f"bimodules: {kind}: {in_flags(text_of(problem), paths)}", file=sys.stderr)
+
+
+@contextmanager
+def speaking_in_flags(paths: Sequence[Path]) -> Iterator[None]:
+    """Reword warnings and the log, and leave out the file and line of our own source."""
+
+    def reword(record: logging.LogRecord) -> bool:
+        record.msg, record.args = in_flags(record.getMessage(), paths), ()
+        return True
+
+    logger.addFilter(reword)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: complain("warning", message, paths)
+            for meant_for_programmers in (DeprecationWarning, FutureWarning):
+                warnings.simplefilter("ignore", meant_for_programmers)
+            yield
+    finally:
+        logger.removeFilter(reword)
+
+
+@contextmanager
+def quiet(is_quiet: bool) -> Iterator[None]:
+    """Turn off the log and the progress bars, if asked."""
+    before = settings.verbosity, settings.progress
+    if is_quiet:
+        settings.verbosity, settings.progress = "warning", False
+    try:
+        yield
+    finally:
+        settings.verbosity, settings.progress = before

@@ -8,16 +8,19 @@ from typing import Any
 
 from mudata import MuData
 
-from .. import io, settings, tl
+from .. import io, tl
 from .._messages import logger, quote, warn
 from .._run.positions import modality_positions
+from ._console import quiet, text_of
+from ._flag_types import by_modality
 from ._h5mu import write_h5mu
-from ._run_checks import TABLES, check_paths, check_space, misuse
+from ._paths import check_space
+from ._run_checks import TABLES, check_paths, misuse
 from ._run_flags import EXAMPLES, add_flags
 from ._run_input import LoadedInput, load
 from ._run_summary import summary
 
-_SEARCH = ("alpha", "background_cor", "n_removed", "seeds", "max_size", "flavor", "representative")
+_SEARCH = ("alpha", "background_cor", "n_removed", "max_size", "flavor", "representative")
 
 
 def add_parser(commands: Any) -> None:
@@ -39,21 +42,24 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> None:
     if problem := misuse(args):
         parser.error(problem)
     check_paths(args)
-    with _quiet(args.quiet):
+    with quiet(args.quiet):
         with _client(args.scheduler) as client:
             study = load(args)
             _check_against_data(study, args)
             failures = _analyse(study, args, client)
-        _save(study.mdata, args)
+        _save(study, args)
     print(summary(study.mdata, study.mods, args.key))
     if failures:
         raise ValueError(f"The result is saved, but without {' And without '.join(failures)}")
 
 
 def _check_against_data(study: LoadedInput, args: argparse.Namespace) -> None:
-    genes = study.mods[1]
-    if args.id_column and args.id_column not in (var := study.mdata[genes].var):
-        raise ValueError(f"{genes!r} has no column {args.id_column!r}, only {quote(var.columns, 10)}.")
+    mods = [study.genes] if study.genes else study.mods[::-1]
+    columns = dict.fromkeys(name for mod in mods for name in study.mdata[mod].var.columns)
+    if args.id_column and args.id_column not in columns:
+        raise ValueError(
+            f"There is no column {args.id_column!r} in {quote(mods)}, only {quote(columns, 10)}."
+        )
     if args.output:
         check_space(args.output, sum(getattr(adata.X, "nbytes", 0) for adata in study.mdata.mod.values()))
 
@@ -63,7 +69,8 @@ def _analyse(study: LoadedInput, args: argparse.Namespace, client: Any) -> list[
     shared = {name: getattr(args, name) for name in ("n_jobs", "max_memory", "checkpoint", "rng")}
     shared["client"] = client
     options = study.options | {name: getattr(args, name) for name in _SEARCH}
-    options["transform"] = {study.mods[1]: args.transform} if args.transform else None
+    options["transform"] = by_modality(args.transform, [study.genes or study.mods[1]]) or None
+    options["seeds"] = by_modality(args.seeds, study.mods) or None
     given = {name: value for name, value in options.items() if value is not None}
     tl.bsp(study.mdata, mods=study.mods, key_added=args.key, **given, **shared)
 
@@ -72,19 +79,8 @@ def _analyse(study: LoadedInput, args: argparse.Namespace, client: Any) -> list[
         try:
             step()
         except Exception as error:
-            failures.append(f"{name}: {error}")
+            failures.append(f"{name}: {text_of(error)}")
     return failures
-
-
-@contextmanager
-def _quiet(quiet: bool) -> Iterator[None]:
-    before = settings.verbosity, settings.progress
-    if quiet:
-        settings.verbosity, settings.progress = "warning", False
-    try:
-        yield
-    finally:
-        settings.verbosity, settings.progress = before
 
 
 @contextmanager
@@ -115,12 +111,15 @@ def _later_steps(
     if unplaced:
         logger.info(f"No positions for {quote(unplaced)}, so edges are not marked as cis or distal.")
     else:
-        yield "locality", partial(tl.annotate_locality, mdata, args.window, key=key)
+        yield "locality", partial(tl.annotate_locality, mdata, args.window, anchor=args.anchor, key=key)
     if len(unplaced) < 2:
         yield "spans", partial(tl.chromosome_spans, mdata, key=key)
     if args.obo:
         files = (args.obo, args.go_annotations)
-        yield "GO terms", partial(tl.go_enrichment, mdata, *files, id_column=args.id_column, key=key)
+        yield (
+            "GO terms",
+            partial(tl.go_enrichment, mdata, *files, mod=study.genes, id_column=args.id_column, key=key),
+        )
     if args.permutations:
         yield "q-values", partial(tl.permutation_null, mdata, args.permutations, key=key, **shared)
 
@@ -133,9 +132,10 @@ def _has_positions(mdata: MuData, mod: str) -> bool:
         return True
 
 
-def _save(mdata: MuData, args: argparse.Namespace) -> None:
-    if args.tables:
-        args.tables.mkdir(parents=True, exist_ok=True)
+def _save(study: LoadedInput, args: argparse.Namespace) -> None:
+    mdata = study.mdata
+    for folder in filter(None, (args.tables, args.checkpoint)):
+        folder.mkdir(parents=True, exist_ok=True)
     if args.output:
         write_h5mu(mdata, args.output)
     if args.tables:
@@ -146,4 +146,4 @@ def _save(mdata: MuData, args: argparse.Namespace) -> None:
     if args.graphml:
         io.write_graphml(mdata, args.graphml, key=args.key)
     if args.gmt:
-        io.write_gmt(mdata, args.gmt, id_column=args.id_column, key=args.key)
+        io.write_gmt(mdata, args.gmt, mod=study.genes, id_column=args.id_column, key=args.key)

@@ -1,13 +1,12 @@
 """All that ``bimodules run`` can refuse before it reads any data."""
 
-import os
-import shutil
-import tempfile
 from argparse import Namespace
 from pathlib import Path
 
 from .._text import existing_file
+from ._paths import check_targets
 
+FILE_MODS = ("snps", "rna")
 # Every table that the command can write.
 TABLES = (
     *("bimodules", "members", "edges", "spans", "alpha_tuning", "null_bimodules"),
@@ -15,10 +14,11 @@ TABLES = (
 )
 _INPUTS = "h5mu phenotypes covariates variant_positions gene_positions samples obo go_annotations"
 _PLINK_SUFFIXES = (".bed", ".bim", ".fam", ".pgen", ".pvar", ".psam")
+_BY_MODALITY = ("layer", "transform", "missing", "seeds")
 _NEEDS = {
     "genotypes": "phenotypes region samples field missing_code",
     "phenotypes": "genotypes",
-    "h5mu": "mods covariate layer",
+    "h5mu": "mods covariate layer genes variants",
     "obo": "go_annotations",
     "go_annotations": "obo",
     "ld_prune": "ld_window",
@@ -40,11 +40,14 @@ def misuse(args: Namespace) -> str | None:
                 return f"{flag(name)} needs {flag(needed)}"
     if args.covariates and args.covariate:
         return "give either --covariates FILE or --covariate NAME"
+    if args.genes is not None and args.genes == args.variants:
+        return "--genes and --variants must name different modalities"
     if not (args.output or args.tables or args.graphml or args.gmt):
         return "say where the result goes, with -o RESULT.h5mu or --tables FOLDER"
     if args.output and args.output.suffix != ".h5mu":
         return f"-o writes a MuData, so {args.output} must end in .h5mu; for TSV, use --tables FOLDER"
-    return None
+    mods = FILE_MODS if args.genotypes else args.mods
+    return unknown_modality(args, mods) if mods else None
 
 
 def check_paths(args: Namespace) -> None:
@@ -55,50 +58,15 @@ def check_paths(args: Namespace) -> None:
         inputs += [args.genotypes, *(Path(f"{stem}{suffix}") for stem in stems for suffix in _PLINK_SUFFIXES)]
 
     targets = [path for path in (args.output, args.graphml, args.gmt) if path]
-    folders = [path.resolve() for path in (args.tables, args.checkpoint) if path]
-    for folder in folders:
-        _check_writable(next(path for path in (folder, *folder.parents) if path.exists()), folder)
-    for target in targets:
-        # A file may go into the folder of tables, which is yet to be made.
-        if not (args.tables and target.resolve().parent == args.tables.resolve()):
-            _check_writable(target.resolve().parent, target)
     targets += [args.tables / f"{name}.tsv" for name in TABLES if args.tables]
-
-    taken = set(folders)
-    for target in targets:
-        if target.resolve() in taken:
-            raise ValueError(f"{target} is named for two outputs. Give each its own name.")
-        taken.add(target.resolve())
-        if target.exists():
-            _check_replaceable(target, inputs, force=args.force)
+    folders = [path for path in (args.tables, args.checkpoint) if path]
+    check_targets(targets, folders, inputs, force=args.force)
 
 
-def _check_writable(folder: Path, target: Path) -> None:
-    if not folder.is_dir():
-        raise NotADirectoryError(f"Cannot write {target}: there is no folder {folder}.")
-    try:
-        with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:
-            trial.write(b"\0")
-    except OSError as error:
-        raise OSError(f"Cannot write {target}: {error.strerror}.") from error
-
-
-def _check_replaceable(target: Path, inputs: list[Path], *, force: bool) -> None:
-    if not target.is_file():
-        raise IsADirectoryError(f"{target} is a folder or a device. Name a file to write.")
-    if any(path.exists() and target.samefile(path) for path in inputs):
-        raise ValueError(f"{target} is an input of this run. Write the result to another file.")
-    if not force:
-        raise FileExistsError(f"{target} exists. Pass --force to replace it.")
-    if not os.access(target, os.W_OK):
-        raise PermissionError(f"{target} is read-only. Write the result to another file.")
-
-
-def check_space(output: Path, n_bytes: int) -> None:
-    """Refuse an output whose disk cannot hold even the data."""
-    folder = next(path for path in output.resolve().parents if path.exists())
-    if n_bytes > (free := shutil.disk_usage(folder).free):
-        raise OSError(
-            f"{output} will take at least {n_bytes / 1e6:,.0f} MB, but its disk has {free / 1e6:,.0f} MB "
-            "free."
-        )
+def unknown_modality(args: Namespace, mods: tuple[str, str]) -> str | None:
+    """Say which flag names a modality that is not searched, if any does."""
+    named = [(name, mod) for name in _BY_MODALITY for mod, _ in getattr(args, name) or []]
+    for name, mod in [*named, ("genes", args.genes), ("variants", args.variants)]:
+        if mod not in (None, *mods):
+            return f"{flag(name)} names {mod!r}, but the modalities are {mods[0]!r} and {mods[1]!r}"
+    return None

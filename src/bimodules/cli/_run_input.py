@@ -1,5 +1,6 @@
 """From the flags of ``bimodules run`` to filtered data, ready for the search."""
 
+import shlex
 from argparse import Namespace
 from typing import Any, NamedTuple
 
@@ -8,7 +9,9 @@ from mudata import MuData
 from .. import io, pp
 from .._messages import quote, warn
 from .._text import numbered_lines
+from ._flag_types import by_modality
 from ._h5mu import read_h5mu
+from ._run_checks import FILE_MODS, unknown_modality
 
 
 class LoadedInput(NamedTuple):
@@ -17,18 +20,26 @@ class LoadedInput(NamedTuple):
     mdata: MuData
     mods: tuple[str, str]
     options: dict[str, Any]
+    genes: str | None = None
+    """The modality that holds the genes, if a flag says which."""
 
 
 def load(args: Namespace) -> LoadedInput:
-    """Read the input, and filter its first modality as asked."""
+    """Read the input, and filter its variants as asked."""
     study = _from_h5mu(args) if args.h5mu else _from_files(args)
+    genes = study.genes or (study.mods[0] if study.mods[1] == "snps" else study.mods[1])
+    variants = _other(study.mods, genes)
     if args.min_maf is not None or args.max_missing is not None:
         max_missing = 1 if args.max_missing is None else args.max_missing
-        pp.filter_variants(study.mdata, mod=study.mods[0], min_maf=args.min_maf or 0, max_missing=max_missing)
+        pp.filter_variants(study.mdata, mod=variants, min_maf=args.min_maf or 0, max_missing=max_missing)
     if args.ld_prune:
         window = {} if args.ld_window is None else {"window": args.ld_window}
-        pp.ld_prune(study.mdata, mod=study.mods[0], max_r=args.ld_prune, **window)
+        pp.ld_prune(study.mdata, mod=variants, max_r=args.ld_prune, **window)
     return study
+
+
+def _other(mods: tuple[str, str], mod: str) -> str:
+    return mods[1 - mods.index(mod)]
 
 
 def _from_files(args: Namespace) -> LoadedInput:
@@ -46,9 +57,9 @@ def _from_files(args: Namespace) -> LoadedInput:
     )
     options = {
         "covariates": "covariates" if args.covariates else None,
-        "missing": args.missing or {"snps": "mean"},
+        "missing": {"snps": "mean"} | by_modality(args.missing, FILE_MODS),
     }
-    return LoadedInput(mdata, ("snps", "rna"), options)
+    return LoadedInput(mdata, FILE_MODS, options)
 
 
 def _from_h5mu(args: Namespace) -> LoadedInput:
@@ -58,9 +69,10 @@ def _from_h5mu(args: Namespace) -> LoadedInput:
         raise ValueError(
             f"{args.h5mu} has the modalities {quote(mdata.mod, 10)}. Name two of them with --mods."
         )
-    for mod, positions in zip(mods, (args.variant_positions, args.gene_positions), strict=True):
-        if positions:
-            pp.add_positions(mdata, mod, positions)
+    if problem := unknown_modality(args, mods):
+        raise ValueError(f"{problem}.")
+    genes = args.genes or (args.variants and _other(mods, args.variants))
+    _add_positions(mdata, mods, genes, args)
 
     covariates = args.covariate
     if args.covariates:
@@ -71,10 +83,18 @@ def _from_h5mu(args: Namespace) -> LoadedInput:
     elif not covariates and "covariates" in mdata.obsm:
         warn(f"{args.h5mu} has covariates, which are not used. To use them, pass --covariate covariates.")
 
-    layers: dict[str, str] = {}
-    for choice in args.layer or []:
-        mod, named, layer = choice.partition("=")
-        layers |= {mod: layer} if named else dict.fromkeys(mods, choice)
-    return LoadedInput(
-        mdata, mods, {"covariates": covariates, "missing": args.missing, "layer": layers or None}
-    )
+    by_flag = {name: by_modality(getattr(args, name), mods) or None for name in ("missing", "layer")}
+    return LoadedInput(mdata, mods, {"covariates": covariates, **by_flag}, genes)
+
+
+def _add_positions(mdata: MuData, mods: tuple[str, str], genes: str | None, args: Namespace) -> None:
+    in_order = _other(mods, genes or mods[1]), genes or mods[1]
+    for mod, positions in zip(in_order, (args.variant_positions, args.gene_positions), strict=True):
+        try:
+            if positions:
+                pp.add_positions(mdata, mod, positions)
+        except ValueError as error:
+            if genes:
+                raise
+            other = shlex.quote(mods[0])
+            raise ValueError(f"{error} If the genes are not {mods[1]!r}, pass --genes {other}.") from error

@@ -3,6 +3,7 @@
 from mudata import MuData
 
 from .. import get
+from ._advice import in_flags
 
 _SHOWN, _WIDEST = 10, 40
 _COLUMNS = ["n_x", "n_y", "log10_p", "q_value", "n_edges", "n_distal_edges", "locus", "top_term"]
@@ -10,9 +11,10 @@ _COLUMNS = ["n_x", "n_y", "log10_p", "q_value", "n_edges", "n_distal_edges", "lo
 
 def summary(mdata: MuData, mods: tuple[str, str], key: str) -> str:
     """Describe a run, and list its strongest bimodules."""
-    found, lines = get.bimodules(mdata, key=key), [get.summary(mdata, key=key)]
+    found, lines = get.bimodules(mdata, key=key), get.summary(mdata, key=key).splitlines()
+    lines = [line if line.startswith("Settings:") else in_flags(line) for line in lines]
     if found.empty:
-        return lines[0]
+        return "\n".join(lines)
     if "go_enrichment" in mdata.uns[key]:
         found["top_term"] = (
             get.go_enrichment(mdata, key=key).groupby("bimodule")["name"].first().astype(object)
