@@ -98,6 +98,22 @@ def test_adjacency_follows_filtering_and_reordering():
     bm.tl.bsp(mdata, varp=False)
     assert not mdata.varp
     mdata.mod["x"] = mdata["x"][:, 60:10:-1].copy()
+    before_update = pd.DataFrame(bm.get.adjacency(mdata).toarray(), mdata.var_names, mdata.var_names)
+    mdata.update()
+    after = bm.get.adjacency(mdata)
+    assert_lines_up(mdata, after)
+    np.testing.assert_array_equal(before_update.loc[mdata.var_names, mdata.var_names], after.toarray())
+    assert np.count_nonzero(before_update) == after.nnz
+
+
+def test_adjacency_names_the_features_that_var_has_not_heard_of():
+    whole = planted()
+    mdata = mudata.MuData({"y": whole["y"]})
+    mdata.mod["x"] = whole["x"]
+    bm.tl.bsp(mdata, mods=("x", "y"), varp=False)
+    with pytest.warns(UserWarning, match=r"mdata.var lacks \d+ features of 'x'.*mdata.update\(\)"):
+        bm.get.adjacency(mdata)
+    mdata.update()
     assert_lines_up(mdata, bm.get.adjacency(mdata))
 
 
@@ -160,35 +176,15 @@ def test_getters_say_what_is_wrong():
         bm.get.members(mdata, 99, key="mine")
     with pytest.raises(ValueError, match="which must be"):
         bm.get.members(mdata, key="mine", which="best")
-    mdata.uns["mine"]["format"] = 2
-    with pytest.raises(ValueError, match=r"has format 2.*Update bimodules"):
+    mdata.uns["mine"]["format"] = 99
+    with pytest.raises(ValueError, match=r"has format 99.*Update bimodules"):
         bm.get.bimodules(mdata, key="mine")
 
 
-def _filtered(varp):
+def test_filter_var_works_without_varp():
     import muon
 
     mdata = planted()
-    bm.tl.bsp(mdata, varp=varp)
+    bm.tl.bsp(mdata, varp=False)
     muon.pp.filter_var(mdata, np.arange(mdata.n_vars) % 2 == 0)
-    return mdata
-
-
-@pytest.mark.xfail(raises=ValueError, reason="mudata checks varp against the sample axis")
-def test_upstream_filter_var_with_varp():
-    assert _filtered(varp=True).varp["bsp_edges"].shape == (50, 50)
-
-
-def test_filter_var_works_without_varp():
-    mdata = _filtered(varp=False)
     assert_lines_up(mdata, bm.get.adjacency(mdata))
-
-
-@pytest.mark.xfail(raises=AssertionError, reason="mudata fills the varp rows of a new modality densely")
-def test_upstream_a_later_modality_gets_empty_varp_rows():
-    mdata = planted()
-    bm.tl.bsp(mdata)
-    n_edges = mdata.varp["bsp_edges"].nnz
-    mdata.mod["z"] = modality(np.ones((60, 9)), "z")
-    mdata.update()
-    assert mdata.varp["bsp_edges"].nnz == n_edges

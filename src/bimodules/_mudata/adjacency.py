@@ -9,8 +9,13 @@ from .features import global_positions, update_maps
 
 
 def edge_matrix(mdata: MuData, mods: tuple[str, str], edges: pd.DataFrame) -> sparse.csr_matrix:
-    """Return the signed `r` of these edges, symmetric, leaving out features that are gone."""
+    """Bring ``mdata.var`` up to date, and return the matrix to store beside it."""
     update_maps(mdata)
+    return matrix_over_var(mdata, mods, edges)
+
+
+def matrix_over_var(mdata: MuData, mods: tuple[str, str], edges: pd.DataFrame) -> sparse.csr_matrix:
+    """Return the signed `r` of these edges, symmetric, leaving out features that are gone."""
     x, y = (
         global_positions(mdata, mod, edges[side].cat.categories)[edges[side].cat.codes]
         for mod, side in zip(mods, "xy", strict=True)

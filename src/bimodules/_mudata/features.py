@@ -8,7 +8,8 @@ from anndata import AnnData
 from mudata import MuData
 from numpy.typing import NDArray
 
-from .._messages import quote
+from .._messages import count, quote, warn
+from .build import without_pulling
 
 
 def modality(mdata: MuData, mod: str) -> AnnData:
@@ -52,15 +53,17 @@ def current_names(mdata: MuData, mod: str, names: Any) -> NDArray[np.object_]:
 
 
 def global_positions(mdata: MuData, mod: str, names: Any) -> NDArray[np.intp]:
-    """Return the position of each stored name in ``mdata.var``, or -1. The maps must be up to date."""
-    local = locate(mdata, mod, names)
-    if mod not in mdata.mod:
-        return local
-    varmap = np.asarray(mdata.varmap[mod]).ravel().astype(np.intp)
-    # varmap counts from 1, with 0 for "absent"; slot 0 thus answers for the names that are gone.
-    inverse = np.full(mdata.mod[mod].n_vars + 1, -1, dtype=np.intp)
-    inverse[varmap[varmap > 0]] = np.flatnonzero(varmap)
-    return inverse[local + 1]
+    """Return the position of each stored name in ``mdata.var`` as it stands, or -1 where it is gone."""
+    present = locate(mdata, mod, names) >= 0
+    own = np.flatnonzero(mdata.varmap.get(mod, []))
+    own = own[~mdata.var_names[own].duplicated()]
+    positions = np.append(own, -1)[mdata.var_names[own].get_indexer(current_names(mdata, mod, names))]
+    if (unlisted := present & (positions < 0)).any():
+        warn(
+            f"mdata.var lacks {count(int(unlisted.sum()), 'feature')} of {mod!r} "
+            f"({quote(np.asarray(names)[unlisted])}), which are left out. Call mdata.update() first."
+        )
+    return np.where(present, positions, -1)
 
 
 def update_maps(mdata: MuData) -> None:
@@ -73,5 +76,6 @@ def update_maps(mdata: MuData) -> None:
             or varmap.max(initial=0) > adata.n_vars
             or not mdata.var_names[mapped].equals(adata.var_names[varmap[mapped] - 1])
         ):
-            mdata.update()
+            with without_pulling():
+                mdata.update()
             return

@@ -1,4 +1,4 @@
-"""The essential edges as a matrix."""
+"""The essential edges as a matrix and as a network."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,7 +6,7 @@ import pandas as pd
 from mudata import MuData
 from scipy import sparse
 
-from .._mudata.adjacency import edge_matrix
+from .._mudata.adjacency import matrix_over_var
 from .._mudata.store import read_mods, read_table
 from .._run.positions import modality_positions
 from .._run.selection import Selection, Which, select_rows
@@ -27,9 +27,10 @@ def adjacency(
     Returns
     -------
     A symmetric matrix over all of ``mdata.var``, holding the signed correlation of each essential edge.
+    A feature that was dropped from its modality keeps an empty row until ``mdata.update()``.
     """
     edges = select_rows(mdata, read_table(mdata, key, "edges"), bimodule, key=key, which=which)
-    return edge_matrix(mdata, read_mods(mdata, key), edges)
+    return matrix_over_var(mdata, read_mods(mdata, key), edges)
 
 
 def graph(
