@@ -2,10 +2,12 @@
 
 import gzip
 import json
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from support import real_data
+from support import cbce_inputs, real_data
 from support.helpers import found_sets, two_modalities
 
 import bimodules as bm
@@ -24,14 +26,29 @@ CASES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.* looks like raw counts")
+@pytest.mark.parametrize("case", ["factors", "genotypes"])
+def test_cbce_flavor_gives_the_answers_kept_from_cbce(case):
+    reference = json.loads((Path(__file__).parent / f"cbce/{case}.json").read_text())
+    arrays = getattr(cbce_inputs, case)()
+    assert cbce_inputs.checksum(arrays) == reference["input_sha256"], "this is not the input that cbce saw"
+    for entry in reference["bimodules"]:
+        entry.update({side: [f"{side}{column}" for column in entry[side]] for side in "xy"})
+    mdata = two_modalities(arrays["x"], arrays["y"])
+    covariates = pd.DataFrame(arrays["covariates"], mdata.obs_names) if "covariates" in arrays else None
+    assert_agrees_with_cbce(mdata, reference, covariates=covariates)
+
+
 @pytest.mark.filterwarnings("ignore:Heavy tails", "ignore:Giant")
 @pytest.mark.parametrize("case", CASES)
-def test_cbce_flavor_gives_the_results_of_cbce(shared, case):
+def test_cbce_flavor_gives_the_results_of_cbce_on_larger_data(shared, case):
     load, options = CASES[case]
     reference = json.loads(gzip.decompress((shared / f"reference/{case}.json.gz").read_bytes()))
-    expected = {(frozenset(entry["x"]), frozenset(entry["y"])): entry for entry in reference["bimodules"]}
-    mdata = load(shared)
+    assert_agrees_with_cbce(load(shared), reference, **options)
 
+
+def assert_agrees_with_cbce(mdata, reference, **options):
+    expected = {(frozenset(entry["x"]), frozenset(entry["y"])): entry for entry in reference["bimodules"]}
     bm.tl.bsp(mdata, alpha=reference["alpha"], flavor="cbce", **options)
 
     table, found = bm.get.bimodules(mdata, which="all"), found_sets(mdata)

@@ -6,13 +6,13 @@ from mudata import read_h5mu
 from support.helpers import two_modalities
 
 
-def heavy_tailed(seed, n=100, p=400, q=200, n_planted=8):
-    """Log-normal noise with bimodules of 5 x 3, from weak to strong. Returns the data and the truth."""
+def heavy_tailed(seed, n=100, p=400, q=200, n_planted=8, sizes=(5, 3), weakest=1):
+    """Log-normal noise with bimodules of these sizes, from weak to strong. Returns the data and the truth."""
     rng = np.random.default_rng(seed)
-    factors = rng.standard_normal((n, n_planted)) * np.linspace(1, 4, n_planted)
+    factors = rng.standard_normal((n, n_planted)) * np.linspace(weakest, 4, n_planted)
     x, y = (rng.lognormal(sigma=0.7, size=(n, m)) for m in (p, q))
     rows = []
-    for mod, values, size in (("x", x, 5), ("y", y, 3)):
+    for mod, values, size in zip("xy", (x, y), sizes, strict=True):
         values[:, : size * n_planted] += np.repeat(factors, size, axis=1)
         rows += [(i // size, mod, f"{mod}{i}") for i in range(size * n_planted)]
     return two_modalities(x, y), pd.DataFrame(rows, columns=["bimodule", "modality", "feature"])

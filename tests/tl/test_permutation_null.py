@@ -22,19 +22,22 @@ def assert_same_null(first, second):
         pd.testing.assert_frame_equal(getter(first), getter(second), check_column_type=False)
 
 
-def test_few_bimodules_with_a_small_q_value_are_false_although_most_found_are():
-    all_found, accepted, n_true = [], [], []
-    for seed in range(8):
-        mdata, truth = heavy_tailed(seed)
-        bm.tl.recovery(with_q_values(mdata, 5), truth)
-        table = bm.get.bimodules(mdata)
-        is_false, is_accepted = table["n_planted"] == 0, table["q_value"] <= 0.1
-        all_found.append(is_false.mean())
-        accepted.append((is_false & is_accepted).sum() / max(is_accepted.sum(), 1))
-        n_true.append((~is_false & is_accepted).sum())
-    assert np.mean(all_found) > 0.5
-    assert np.mean(accepted) <= 0.1 + 2 * np.std(accepted, ddof=1) / np.sqrt(len(accepted))
-    assert np.mean(n_true) > 4
+def test_q_values_are_the_share_of_false_bimodules_although_most_found_are_false():
+    n_draws, n_planted, n_permutations, tables = 6, 40, 3, []
+    for seed in range(n_draws):
+        mdata, truth = heavy_tailed(seed, 200, 900, 700, n_planted, sizes=(1, 1), weakest=3)
+        bm.tl.recovery(with_q_values(mdata, n_permutations), truth)
+        tables.append(bm.get.bimodules(mdata))
+    table = pd.concat(tables)
+    is_false = table["n_planted"] == 0
+    assert is_false.mean() > 0.5
+    assert (~is_false & (table["q_value"] <= 0.1)).sum() > n_draws * n_planted / 2
+    for level in (0.1, 0.2):
+        accepted = is_false[table["q_value"] <= level]
+        # Binomial noise in the real runs, and as much again in each shuffled one.
+        tolerance = 3 * np.sqrt(level * (1 - level) * (1 + 1 / n_permutations) / len(accepted))
+        assert tolerance < 0.7 * level, "too few bimodules to tell this rate from twice as much"
+        assert accepted.mean() == pytest.approx(level, abs=tolerance)
 
 
 def test_q_values_follow_from_the_stored_null_and_are_for_representatives_only():
