@@ -5,6 +5,9 @@ import pytest
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
+# Before numpy loads. On matrices this small, more threads only spin, and take the cores of other tests.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import bimodules as bm
 
 hypothesis_settings.register_profile(
@@ -17,6 +20,14 @@ hypothesis_settings.register_profile(
 )
 hypothesis_settings.load_profile("quick")
 bm.settings.progress = False
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Compile the kernels and the imported modules once, which every worker would do for itself."""
+    import muon  # noqa: F401
+
+    bm.tl.bsp(bm.datasets.simulate())
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,10 @@ jobs:
   checks:
     runs-on: ubuntu-latest
     timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        versions: [oldest, newest, lowest]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -19,4 +23,5 @@ jobs:
           python-version: |
             3.11
             3.13
-      - run: bash .ci/run
+      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends plink2 plink1.9 tabix bcftools
+      - run: bash .ci/run ${{ matrix.versions }}
