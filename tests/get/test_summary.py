@@ -45,5 +45,7 @@ def test_it_repeats_the_warnings():
     mdata = two_modalities(*(shared + rng.standard_normal((2, 80, 70))))
     with pytest.warns(UserWarning, match="Heavy tails|Giant"):
         bm.tl.bsp(mdata)
-    assert "Warning:   heavy tails" in bm.get.summary(mdata)
-    assert "Warning:   a giant bimodule" in bm.get.summary(mdata)
+    text = bm.get.summary(mdata)
+    assert "Warning:   Heavy tails." in text
+    assert "Warning:   Giant bimodules." in text
+    assert "resolve=True" in text

@@ -10,7 +10,7 @@ from .._mudata.store import read_mods, read_run, read_table
 
 
 class Rows(NamedTuple):
-    """Rows among the tested features of x and of y."""
+    """Row numbers for x and for y."""
 
     x: np.ndarray
     y: np.ndarray
@@ -43,3 +43,16 @@ def edge_rows(mdata: MuData, key: str) -> Rows:
     """Return the two ends of every essential edge."""
     edges, (x, y) = read_run(mdata, key)["edges"], tested_features(mdata, key)
     return Rows(rows_among(x, edges["x"]), rows_among(y, edges["y"]))
+
+
+def members_of(mdata: MuData, key: str, numbers: pd.Index) -> pd.DataFrame:
+    """Return a copy of these bimodules' part of the table of members."""
+    members = read_run(mdata, key)["members"]
+    return members[members["bimodule"].isin(numbers)].reset_index(drop=True)
+
+
+def split_members(members: pd.DataFrame, mods: tuple[str, str], numbers: pd.Index) -> list[Rows]:
+    """Return where each bimodule's members are in a table of members."""
+    groups = members.groupby(["bimodule", "modality"], observed=True).indices
+    none = np.empty(0, dtype=np.intp)
+    return [Rows(*(groups.get((number, mod), none) for mod in mods)) for number in numbers]

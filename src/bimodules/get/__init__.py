@@ -7,9 +7,11 @@ from ._eqtl import eqtl_summary, eqtls
 from ._graph import adjacency, graph
 from ._hubs import hubs
 from ._null_p_values import null_p_values
+from ._overview import overview
 from ._positions import positions, spans
 from ._recovery import recovery
 from ._reliability import alpha_tuning, background_scan, null_bimodules
+from ._signals import signals
 from ._summary import summary
 from ._tables import bimodules, edges, members
 
@@ -30,8 +32,10 @@ __all__ = [
     "members",
     "null_bimodules",
     "null_p_values",
+    "overview",
     "positions",
     "recovery",
+    "signals",
     "spans",
     "subset",
     "summary",

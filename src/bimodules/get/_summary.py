@@ -3,18 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from .._analyses.reliability.verdicts import Verdict, verdicts
 from .._messages import count, count_found
 from .._mudata.store import read_mods, read_run
-
-
-class _Lines(str):
-    """Text that a notebook or the prompt shows as it is, without quotes and escapes."""
-
-    def __repr__(self) -> str:
-        return str(self)
+from ._lines import Lines
 
 
 def summary(mdata: MuData, *, key: str = "bsp") -> str:
@@ -38,9 +34,9 @@ def summary(mdata: MuData, *, key: str = "bsp") -> str:
         *_setup(run, mods),
         *_findings(run, mods, table),
         *_analyses(run, table),
-        *_warnings(run["stats"]),
+        *_checks(verdicts(mdata, key)),
     ]
-    return _Lines("\n".join(f"{title + ':':<11}{text}" for title, text in lines))
+    return Lines.titled(lines)
 
 
 def _setup(run: Mapping[str, Any], mods: tuple[str, str]) -> Iterator[tuple[str, str]]:
@@ -56,6 +52,9 @@ def _setup(run: Mapping[str, Any], mods: tuple[str, str]) -> Iterator[tuple[str,
         values = {mod: params[name].get(side) for mod, side in zip(mods, "xy", strict=True)}
         if given := {mod: str(value) for mod, value in values.items() if value is not None}:
             settings.append(f"{name}={given}")
+    for name in ("related", "sample_weights", "resolve"):
+        if name in params:
+            settings.append(f"{name}={np.asarray(params[name]).item()!r}")
     yield "Settings", ", ".join([*settings, f"flavor={str(params['flavor'])!r}"])
 
 
@@ -104,11 +103,10 @@ def _analyses(run: Mapping[str, Any], table: pd.DataFrame) -> Iterator[tuple[str
             )
 
 
-def _warnings(stats: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    inflation = f"tail inflation {stats['tail_inflation']:.1f}"
-    if stats["heavy_tails"]:
-        yield "Warning", f"heavy tails ({inflation}); see transform='rank' and bm.tl.permutation_null"
-    if stats["giant"]:
-        yield "Warning", "a giant bimodule; see covariates, background_cor and bm.tl.scan_background"
-    if not stats["heavy_tails"] and not stats["giant"]:
-        yield "Checks", f"no heavy tails ({inflation}), no giant bimodule"
+def _checks(checks: list[Verdict]) -> Iterator[tuple[str, str]]:
+    for status in ("passed", "not run"):
+        if names := [verdict.check.lower() for verdict in checks if verdict.status == status]:
+            yield status.capitalize(), ", ".join(names)
+    for check, status, text, advice in checks:
+        if status == "warning":
+            yield "Warning", f"{check}. {text} {advice}".rstrip()

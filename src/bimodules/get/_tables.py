@@ -7,6 +7,7 @@ from mudata import MuData
 from .._mudata.features import current_names
 from .._mudata.store import read_mods, read_table
 from .._run.selection import Selection, Which, name_pairs, select_ids, select_rows
+from .._run.weights import members_as_far_as_known
 
 
 def bimodules(
@@ -30,9 +31,26 @@ def members(
 
     Returns
     -------
-    A copy, with the columns ``bimodule``, ``modality`` and ``feature``.
+    A copy, with the columns ``bimodule``, ``modality``, ``feature``, and:
+
+    ``weight``
+        Its signed share in the bimodule's score: its loading on the first singular vectors of the
+        cross-correlations. Features of one sign rise together, and those of the other sign then fall.
+    ``strength``
+        Its mean r² with the bimodule's features of the other modality.
+
+    For a run that did not store these two they come from the data, and are NaN if that has changed.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> genes = bm.get.members(mdata, 0).query("modality == 'rna'")
+    >>> round(float((genes["weight"] ** 2).sum()), 3)
+    1.0
     """
-    table = select_rows(mdata, read_table(mdata, key, "members"), bimodule, key=key, which=which)
+    table = members_as_far_as_known(mdata, key, select_ids(mdata, bimodule, key=key, which=which).unique())
     names = np.array(table["feature"], dtype=object)
     for mod in read_mods(mdata, key):
         rows = (table["modality"] == mod).to_numpy()
