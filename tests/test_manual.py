@@ -90,7 +90,9 @@ def follow(text, name="page"):
                 check_calls(block.code)
 
 
-@pytest.mark.filterwarnings("error::UserWarning", "ignore::UserWarning:mudata", "ignore:FigureCanvasAgg")
+@pytest.mark.filterwarnings(
+    "error::UserWarning", "ignore::UserWarning:mudata", "ignore:FigureCanvasAgg", "ignore::DeprecationWarning"
+)
 @pytest.mark.usefixtures("readers_folder")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if any(blocks(page.read_text("utf-8")))], ids=lambda page: page.name
