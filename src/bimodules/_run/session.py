@@ -157,20 +157,19 @@ class Session:
             vectors, hits = np.minimum(self._checkpoint.recall(["pieces"], lambda: [now])[0], now).tolist()
             self.budget = self.budget._replace(vectors=vectors, hits=hits)
 
-    def search(self, views: StandardisedData, levels: Sequence[Level], name: str = "") -> Iterator[Result]:
-        """Yield a result for each level. `name` tells the searches of one call apart in the checkpoint."""
-        options = views.options()
+    def data(self, views: StandardisedData, levels: Sequence[Level], name: str = "") -> FastData:
+        """Start the engine. `name` tells the searches of one call apart in the checkpoint."""
+        harmonic = views.options().flavor.harmonic
         engine = Engine(
-            views.backend,
-            self.problem.df,
-            levels,
-            options.flavor.harmonic,
-            self.threads,
-            self.budget,
-            progress_bar,
+            views.backend, self.problem.df, levels, harmonic, self.threads, self.budget, progress_bar
         )
-        steps = Steps(engine, self._checkpoint.within(name, levels))
-        return find_bimodules(FastData(steps, views.rank_by_name), (views.seeds(X), views.seeds(Y)), options)
+        return FastData(Steps(engine, self._checkpoint.within(name, levels)), views.rank_by_name)
+
+    def search(self, views: StandardisedData, levels: Sequence[Level], name: str = "") -> Iterator[Result]:
+        """Yield a result for each level."""
+        return find_bimodules(
+            self.data(views, levels, name), (views.seeds(X), views.seeds(Y)), views.options()
+        )
 
 
 @contextmanager
