@@ -11,7 +11,7 @@ from support.eqtl_files import run_program
 from support.stored_runs import plant, saved_copies, with_var
 
 import bimodules as bm
-from bimodules._mudata.store import update_run
+from bimodules._mudata.store import update_run, write_study
 
 ODD = [
     "=1+1",
@@ -181,3 +181,31 @@ def test_a_full_disk_leaves_all_earlier_tables(mdata, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         bm.io.write_tables(mdata, tmp_path, which="all")
     assert {path: path.read_text() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("name", ["alpha_tuning", "background_scan"])
+def test_a_table_made_before_the_run_is_written_too(mdata, tmp_path, name):
+    write_study(mdata, "bsp", name, pd.DataFrame({"alpha": [0.01]}), of_run=False)
+    bm.io.write_tables(mdata, tmp_path)
+    assert cells(tmp_path / f"{name}.tsv") == [["alpha"], ["0.01"]]
+
+
+def test_symbols_are_added_where_there_are_any(mdata, tmp_path):
+    mdata["rna"].var["symbol"] = ["TP53", None, "=T4"]
+    mdata.var_names_make_unique()
+    bm.io.write_tables(mdata, tmp_path)
+    members, edges = (cells(tmp_path / f"{name}.tsv") for name in ("members", "edges"))
+    assert [row[members[0].index("symbol")] for row in members[1:]] == [
+        "NA",
+        "NA",
+        "TP53",
+        "NA",
+        "NA",
+        "'=T4",
+    ]
+    assert [row[-1] for row in edges] == ["y_symbol", "TP53", "NA", "TP53", "NA", "'=T4"]
+    assert "x_symbol" not in edges[0]
+    bm.io.write_graphml(mdata, tmp_path / "x.graphml", 0)
+    graph = nx.read_graphml(tmp_path / "x.graphml")
+    assert list(nx.get_node_attributes(graph, "symbol").values()) == ["TP53"]
+    assert list(nx.get_node_attributes(graph, "label").values()) == ["snps:s1", "snps:s2", "TP53", "rna:g2"]

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.helpers import two_modalities
-from support.stored_runs import assert_same_table, saved_copies, with_var, write_file
+from support.stored_runs import assert_same_table, plant, saved_copies, with_var, write_file
 
 import bimodules as bm
 
@@ -268,3 +268,102 @@ def test_a_tables_own_key_goes_before_its_symbols():
     mdata = two_modalities(np.eye(2), np.eye(2))
     bm.pp.add_positions(mdata, "y", table)
     assert mdata["y"].var["start"].tolist() == [10, 20]
+
+
+@pytest.mark.parametrize("older", [("Chr", "Start", "End", "Strand"), ("CHROM", "START", "END", "STRAND")])
+def test_new_positions_win_over_older_columns(older):
+    var = pd.DataFrame([["9", 7_000_000, 7_000_900, "-"]], ["A"], older)
+    mdata = plant(with_var(["chr1:150"], var), [(["chr1:150"], ["A"])])
+    bm.pp.add_positions(mdata, "rna", pd.DataFrame([["A", "1", 100, 900, "+"]], columns=["id", *older]))
+    bm.tl.annotate_locality(mdata, 100)
+    assert bm.get.edges(mdata)[["distance", "locality"]].to_numpy().tolist() == [[50, "cis"]]
+
+
+def test_a_named_start_does_not_take_the_end_of_another():
+    var = pd.DataFrame({"chrom": "1", "start": 10, "end": 20, "lifted": 5000, "strand": "?!"}, index=["A"])
+    with pytest.raises(ValueError, match=r"columns={'strand': None}"):
+        placed(var)
+    assert placed(var, columns={"start": "lifted", "strand": None}) == [("1", 5000, 5000, None)]
+
+
+@pytest.mark.parametrize(
+    ("text", "end"),
+    [
+        ("gene chr pos S1 S2\nA 1 500 3 8\n", 500),
+        ("gene chr start s1 s2\nA 1 500 3 8\n", 500),
+        ("gene chr tss left right\nA 1 500 3 8\n", 500),
+        ("geneid chr s1 s2\nA 1 500 800\n", 800),
+        ("Gene stable ID,Chromosome/scaffold name,Gene start (bp),Gene end (bp)\nA,1,500,800\n", 800),
+        ("Variant name,Chromosome/scaffold name,Chromosome/scaffold position start (bp)\nA,1,500\n", 500),
+        ("refsnp_id chr_name chrom_start chrom_end\nA 1 500 500\n", 500),
+        ("phenotype_id group_id gene_id chromosome phenotype_pos\nA G G 1 500\n", 500),
+        ("marker,chr,Mbp\nA,1,0.0005\n", 500),
+        ("marker;chr;Position (kb)\nA;1;0,5\n", 500),
+        ("gene chr pos\n#A 2 77\nA 1 500\n", 500),
+    ],
+)
+def test_tables_of_other_tools(write, text, end):
+    assert placed(["A"], write("table.txt", text)) == [("1", 500, end, None)]
+
+
+def test_samples_are_no_positions(write):
+    with pytest.raises(ValueError, match="no columns for chromosome and start"):
+        placed(["A"], write("counts.txt", "gene chr S1 S2 S3\nA 1 5 8 2\n"))
+
+
+def test_a_map_in_megabases_is_refused_with_advice_that_works(write):
+    text = "marker,chr,pos\nA,1,0\nB,1,3.001\nC,1,NA\n"
+    with pytest.raises(ValueError, match=r"rename the column 'pos_Mb'.*columns={'unit': 'Mb'}"):
+        placed(list("ABC"), write("map.csv", text))
+    expected = [("1", 1, 1, None), ("1", 3_001_000, 3_001_000, None), NOWHERE]
+    options = {"columns": {"unit": "Mb"}}
+    assert placed(list("ABC"), write("map.csv", text), **options) == expected
+    assert placed(pd.read_csv(write("map.csv", text), index_col=0), **options) == expected
+    assert placed(list("ABC"), write("map.csv", text.replace("pos", "pos_Mb"))) == expected
+
+
+@pytest.mark.parametrize(("x", "y"), [("chrX", "chrY"), ("NC_000023.11", "NC_000024.10")])
+def test_a_symbol_on_x_and_y_is_the_gene_on_x(write, x, y):
+    records = [(y, "gene", 11, 21, "+", "G2", "SHOX"), (x, "gene", 10, 20, "+", "G1", "SHOX")]
+    path = write("genes.gtf", gtf(*records, (y, "gene", 50, 60, "-", "G3", "SRY")))
+    assert placed(["SHOX", "G2", "SRY"], path) == [(x, 10, 20, "+"), (y, 11, 21, "+"), (y, 50, 60, "-")]
+
+
+@pytest.mark.parametrize("source", ["gtf", "bed", "table", "var", "names"])
+def test_positions_past_32_bits(write, tmp_path, source):
+    start, end = 2**32 + 1, 2**32 + 901
+    name = f"1:{start}-{end}" if source == "names" else "A"
+    files = {
+        "gtf": gtf(("1", "gene", start, end, "+", "A", "A")),
+        "bed": f"1\t{start - 1}\t{end}\tA\n",
+        "table": f"id,chr,start,end\nA,1,{start:.9e},{end}\n",
+    }
+    snps = pd.DataFrame({"chrom": "1", "start": np.array([1, 2**31 - 1], np.int32)}, index=["s", "t"])
+    var = pd.DataFrame({"chr": "1", "start": start, "end": end} if source == "var" else {}, index=[name])
+    mdata = plant(with_var(snps, var), [(["s", "t"], [name])])
+    bm.pp.add_positions(mdata, "rna", write(f"x.{source}", files[source]) if source in files else None)
+    bm.tl.annotate_locality(mdata)
+    bm.tl.chromosome_spans(mdata)
+    assert bm.get.edges(mdata)["distance"].tolist() == [1 - start, 2**31 - 1 - start]
+    assert bm.get.spans(mdata).iloc[1][["start", "end"]].tolist() == [start, end]
+
+
+def test_symbols_are_kept(write, tmp_path):
+    genes = [
+        ("1", "gene", 1, 9, "+", f"G{i}", symbol) for i, symbol in enumerate(["TP53", "TWIN", "", "OLD"])
+    ]
+    mdata = with_var(
+        ["s"], pd.DataFrame({"symbol": [None] * 3 + ["MINE", None]}, [f"G{i}" for i in range(5)])
+    )
+    bm.pp.add_positions(mdata, "rna", write("genes.gtf", gtf(*genes)))
+    mdata.update()
+    for copy in saved_copies(mdata, tmp_path):
+        assert copy["rna"].var["symbol"].dropna().to_dict() == {"G0": "TP53", "G1": "TWIN", "G3": "MINE"}
+    gff3 = "1\te\tgene\t1\t9\t.\t-\t.\tID=G0;Name=G0;gene=HAP1\n1\te\tgene\t1\t9\t.\t+\t.\tID=G1;Name=B\n"
+    mdata = with_var(["s"], ["G0", "G1"])
+    bm.pp.add_positions(mdata, "rna", write("genes.gff3", gff3))
+    assert mdata["rna"].var["symbol"].tolist() == ["HAP1", "B"]
+
+
+def test_a_bed_whose_strand_is_not_sixth(write):
+    assert placed(["A"], write("x.bed", "#chr start end ID strand S1\n1 4 9 A - 0.5\n")) == [("1", 5, 9, "-")]

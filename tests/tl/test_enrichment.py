@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support.helpers import two_modalities
 from support.stored_runs import assert_same_table, plant, saved_copies, with_var, write_file
 
 import bimodules as bm
@@ -294,3 +295,99 @@ def test_tables_survive_saving(obo, tmp_path, empty):
             assert getter(copy).empty == empty
             assert_same_table(getter(copy), getter(mdata))
         assert copy.uns["bsp"]["go_enrichment_params"] == mdata.uns["bsp"]["go_enrichment_params"]
+
+
+def table_of(none, header="", cell="{gene}\t{term}\n"):
+    """Two genes with no term, the first of them above all others."""
+    pairs = [("X0", none), *zip(GENES, TERMS, strict=True), ("X1", none)]
+    return header + "".join(cell.format(gene=g, term=t, i=i + 1) for i, (g, t) in enumerate(pairs))
+
+
+GO_TABLES = {
+    **{f"as {none!r}": table_of(none, "Gene stable ID\tGO term accession\n") for none in ("", "NA", "-")},
+    "in words": table_of("no GO terms"),
+    "no tab": table_of("").replace("\t\n", "\n"),
+    "more columns": table_of("", "id\tname\tGO\ttext\n", f"{{gene}}\tx\t{{term}}\tSee {BINDING}.\n"),
+    "csv": table_of("", "Gene stable ID,GO term accession\n", "{gene},{term}\n"),
+    "row numbers": table_of("NA", '"gene" "GO"\n', '"{i}" "{gene}" "{term}"\n'),
+    "term first": table_of("", "term\tgene\n", "{term}\t{gene}\n"),
+    "uniprot": table_of("", "Entry\tGene Ontology\n", "{gene}\ta name [{term}]\n"),
+    "evidence": table_of("", "", "{gene}\t{term}\tIDA\n") + f"G9\t{STEROL}\tND\nG9\t{STEROL}\tNOT\n",
+    "dict": {"X0": np.nan, **ANNOTATIONS, "X1": ["NA"], "X2": None},
+}
+
+
+@pytest.mark.parametrize("form", GO_TABLES)
+def test_a_gene_with_no_term_is_found_and_unannotated(obo, write, form, caplog):
+    mdata, table = run([*GENES, "X0", "X1"]), GO_TABLES[form]
+    with caplog.at_level(logging.INFO, "bimodules"):
+        bm.tl.go_enrichment(mdata, obo, table if form == "dict" else write("a.txt", table), **SMALL)
+    assert_expected(mdata)
+    assert "42 of 42 features" in caplog.text
+
+
+def genes_first(mods, genes=GENES, others=("CD3", "CD4")):
+    return plant(with_var(genes, others, mods), [(genes[:6], others)])
+
+
+@pytest.mark.parametrize(
+    ("mods", "genes", "others"),
+    [
+        (("rna", "prot"), GENES, ["CD3", "CD4"]),
+        (("a", "b"), GENES, ["rs1", "rs2"]),
+        (("a", "b"), GENES, ["chr1:5-90", "chr2:5-90"]),
+        (("a", "b"), [*GENES, "RPL13"], ["CD3", "CD4"]),
+    ],
+)
+def test_the_genes_may_be_the_first_modality(obo, tmp_path, mods, genes, others):
+    mdata = genes_first(mods, genes, others)
+    bm.tl.go_enrichment(mdata, obo, ANNOTATIONS, **SMALL)
+    assert bm.get.go_enrichment(mdata)["n_genes"].tolist() == [6, 6]
+    bm.io.write_gmt(mdata, tmp_path / "x.gmt")
+    assert (tmp_path / "x.gmt").read_text().split()[3:] == GENES[:6]
+
+
+def test_where_nothing_tells_the_genes_the_error_names_the_other_modality(obo):
+    mdata = genes_first(("a", "b"))
+    with pytest.raises(ValueError, match="pass mod='a'"):
+        bm.tl.go_enrichment(mdata, obo, ANNOTATIONS, **SMALL)
+    bm.tl.go_enrichment(mdata, obo, ANNOTATIONS, mod="a", **SMALL)
+    assert len(bm.get.go_enrichment(mdata)) == 2
+
+
+def test_symbols_stand_beside_the_genes(obo, tmp_path):
+    mdata = run()
+    bm.tl.go_enrichment(mdata, obo, ANNOTATIONS, **SMALL)
+    mdata["rna"].var["gene_name"] = ["HMG1", None, "ERG2", *[""] * 37]
+    assert bm.get.go_enrichment(mdata)["symbols"].tolist() == ["HMG1, G1, ERG2, G3, G4"] * 2
+    bm.io.write_tables(mdata, tmp_path)
+    assert pd.read_csv(tmp_path / "go_enrichment.tsv", sep="\t")["symbols"][0] == "HMG1, G1, ERG2, G3, G4"
+
+
+@pytest.mark.parametrize("stored_weights", [True, False])
+def test_up_and_down_genes_apart(tmp_path, stored_weights):
+    rng = np.random.default_rng(0)
+    cause, effects = rng.normal(size=(80, 1)), np.repeat([2, -2, 0], [7, 4, 29])
+    mdata = two_modalities(
+        cause * np.repeat([2, 0], [4, 16]) + rng.normal(size=(80, 20)),
+        cause * effects + rng.normal(size=(80, 40)),
+    )
+    bm.tl.bsp(mdata, n_jobs=1)
+    if not stored_weights:
+        mdata.uns["bsp"]["members"] = mdata.uns["bsp"]["members"].drop(columns=["weight", "strength"])
+    genes = mdata["y"].var_names
+    sets = {"raised": genes[:7], "lowered": genes[7:11], "idle": genes[11:]}
+    bm.tl.gene_set_enrichment(mdata, sets, by_direction=True, n_random=2, **SMALL)
+    table = bm.get.gene_set_enrichment(mdata, 0)
+    assert table[["direction", "term", "n_genes"]].to_numpy().tolist() == [
+        ["up", "raised", 7],
+        ["down", "lowered", 4],
+    ]
+    np.testing.assert_allclose(table["p_value"], [stats.hypergeom.sf(n - 1, 40, n, n) for n in (7, 4)])
+    if stored_weights:
+        for copy in saved_copies(mdata, tmp_path):
+            assert_same_table(bm.get.gene_set_enrichment(copy, 0), table)
+    bm.tl.gene_set_enrichment(mdata, sets, by_direction=True, min_genes=5, min_term_size=3)
+    assert bm.get.enrichment_summary(mdata, 0, kind="gene_set")["direction"].tolist() == ["up"]
+    bm.tl.gene_set_enrichment(mdata, sets, by_direction=True, min_genes=50, min_term_size=3)
+    assert bm.get.gene_set_enrichment(mdata).empty

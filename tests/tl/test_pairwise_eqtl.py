@@ -1,3 +1,5 @@
+from functools import partial
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -175,3 +177,80 @@ def test_tables_survive_saving(mdata, tmp_path, empty):
     for copy in saved_copies(mdata, tmp_path):
         for getter in (bm.get.eqtls, bm.get.eqtl_summary, bm.get.bimodules, bm.get.edges):
             assert_same_table(getter(copy), getter(mdata))
+
+
+def own_pairs(mdata, pairs, **options):
+    bm.tl.pairwise_eqtl(mdata, pairs=pairs, window=WINDOW, n_jobs=1, **options)
+    return bm.get.eqtls(mdata)[["x", "y"]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    ("header", "real", "chance"),
+    [
+        ("phenotype_id variant_id pval_g pval_gi pval_adj_bh", "1e-12 1e-8 1e-4", "0.8 0.6 1"),
+        ("phenotype_id variant_id pval_nominal pval_perm pval_beta", "1e-12 0.001 1e-9", "0.002 0.7 0.7"),
+        ("phe_id var_id nom_pval adj_emp_pval adj_beta_pval", "1e-12 0.001 1e-9", "0.002 0.7 0.7"),
+        ("molecular_trait_id variant pvalue p_perm p_beta", "1e-12 0.001 1e-9", "0.002 NA NA"),
+        ("gene_id variant_id pval_nominal pval_nominal_threshold pval_beta", "1e-5 1e-4 0.07", "0.01 1e-4 0"),
+        ("gene SNP P padj", "1e-12 1e-9", "0.01 0.4"),
+    ],
+)
+def test_only_significant_rows_count_whatever_the_columns_are_called(mdata, tmp_path, header, real, chance):
+    (tmp_path / "pairs.txt").write_text(f"{header}\ng0 s0 {real}\ng20 s50 {chance}\n")
+    assert own_pairs(mdata, tmp_path / "pairs.txt") == [["s0", "g0"]]
+
+
+def test_the_permutation_pass_is_corrected_over_genes(mdata):
+    p = np.random.default_rng(0).random(30) ** 4
+    table = pd.DataFrame({"variant_id": "s0", "pval_beta": p}, mdata["rna"].var_names.rename("phenotype_id"))
+    expected = table.index[stats.false_discovery_control(p) <= 0.05]
+    assert 0 < len(expected) < (p <= 0.05).sum()
+    assert {gene for _, gene in own_pairs(mdata, table)} == set(expected)
+
+
+@pytest.mark.parametrize("name", ["pval_gi", "P.Bonferroni", "local FDR", "score"])
+def test_a_column_of_unknown_name_is_pointed_out_and_can_be_named(mdata, name):
+    table = pd.DataFrame({"SNP": ["s0", "s50"], "gene": ["g0", "g20"], name: [1e-9, 0.9]})
+    complaint = partial(pytest.warns, UserWarning) if name == "score" else partial(pytest.raises, ValueError)
+    with complaint(match=f"'{name}'.*columns={{'q_value': "):
+        own_pairs(mdata, table)
+    assert own_pairs(mdata, table, columns={"q_value": name}) == [["s0", "g0"]]
+    assert len(own_pairs(mdata, table, columns={"q_value": None})) == 2
+
+
+def test_logarithms_of_p_values_and_unusual_names_of_features(mdata):
+    table = pd.DataFrame({"lead": ["s0", "s50"], "target": ["g0", "g20"], "LOG10P": [9, 0.1]})
+    with pytest.raises(ValueError, match=r"columns={'x'"):
+        own_pairs(mdata, table)
+    with pytest.raises(ValueError, match=r"p-values up to 0\.79"):
+        own_pairs(mdata, table, columns={"x": "lead", "y": "target"})
+    own_pairs(mdata, table[:1], columns={"x": "lead", "y": "target"})
+    np.testing.assert_allclose(bm.get.eqtls(mdata)["p_value"], [1e-9])
+
+
+def test_genes_as_the_first_modality_give_the_same_eqtls(mdata):
+    mdata["rna"].var = mdata["rna"].var.assign(end=lambda var: var["pos"] + 900, strand=["+", "-"] * 15)
+    bm.tl.bsp(mdata, mods=("rna", "snps"), covariates="age", varp=False, key_added="turned", n_jobs=1)
+    for options in ({"scan": "cis"}, {"pairs": pd.DataFrame({"variant_id": ["s0"], "phenotype_id": ["g1"]})}):
+        tables = []
+        for key, names in (("bsp", ["x", "y"]), ("turned", ["y", "x"])):
+            bm.tl.pairwise_eqtl(mdata, window=WINDOW, key=key, n_jobs=1, **options)
+            tables.append(bm.get.eqtls(mdata, key=key).set_index(names)["distance"].to_dict())
+        assert tables[0] == tables[1]
+        assert tables[0]["s0", "g1"] == 2400
+
+
+def test_the_trans_scan_needs_no_chromosome_in_common(mdata):
+    expected = regressions(mdata)["trans"].sum()
+    mdata["rna"].var["chrom"] = "chr7"
+    bm.tl.pairwise_eqtl(mdata, scan="trans", n_jobs=1)
+    assert bm.get.eqtls(mdata)["locality"].tolist() == ["distal"] * expected
+    with pytest.raises(ValueError, match="no chromosome in common"):
+        bm.tl.pairwise_eqtl(mdata)
+
+
+def test_a_warning_points_at_the_callers_line(mdata):
+    mdata.mod["snps"] = mdata["snps"][:, :-1].copy()
+    with pytest.warns(UserWarning, match="without 1 feature") as caught:
+        bm.tl.pairwise_eqtl(mdata, window=WINDOW, n_jobs=1)
+    assert [warning.filename for warning in caught if "without" in str(warning.message)] == [__file__]

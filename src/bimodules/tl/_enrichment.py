@@ -32,6 +32,7 @@ def go_enrichment(
     mod: str | None = None,
     id_column: str | None = None,
     namespace: Literal["BP", "MF", "CC"] = "BP",
+    by_direction: bool = False,
     min_genes: int = 8,
     min_term_size: int = 11,
     alpha: float = 0.05,
@@ -61,6 +62,9 @@ def go_enrichment(
         and columns such as ``gene_ids``. A GAF is searched by id, then by symbol, then by synonym.
     namespace
         Biological process, molecular function or cellular component.
+    by_direction
+        Test the genes that go up with a bimodule's score apart from those that go down, by the sign of their
+        ``weight`` in :func:`~bimodules.get.members`. Each part then needs `min_genes`.
     min_genes
         Bimodules with fewer genes are not tested.
     min_term_size
@@ -78,7 +82,7 @@ def go_enrichment(
     place of earlier ones. The settings and the ontology's release go to
     ``mdata.uns[key]["go_enrichment_params"]``.
     """
-    limits, seed = Limits(min_genes, min_term_size, alpha, n_random), seed_of(rng)
+    limits, seed = Limits(min_genes, min_term_size, alpha, n_random, by_direction), seed_of(rng)
     limits.check()
     check_choice("namespace", namespace, NAMESPACES)
     side = announce_gene_side(mdata, key, mod)
@@ -106,6 +110,7 @@ def gene_set_enrichment(
     mod: str | None = None,
     id_column: str | None = None,
     background: Literal["tested", "annotated"] = "tested",
+    by_direction: bool = False,
     min_genes: int = 8,
     min_term_size: int = 11,
     alpha: float = 0.05,
@@ -139,7 +144,7 @@ def gene_set_enrichment(
     >>> bm.get.gene_set_enrichment(mdata, 0)["term"].tolist()
     ['my pathway']
     """
-    limits, seed = Limits(min_genes, min_term_size, alpha, n_random), seed_of(rng)
+    limits, seed = Limits(min_genes, min_term_size, alpha, n_random, by_direction), seed_of(rng)
     limits.check()
     check_choice("background", background, ("tested", "annotated"))
     side = announce_gene_side(mdata, key, mod)

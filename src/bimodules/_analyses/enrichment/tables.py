@@ -13,7 +13,8 @@ from ..._messages import count, logger, progress_bar, quote, warn
 from ..._mudata.features import locate
 from ..._mudata.savable import text_column
 from ..._mudata.store import read_mods, read_run, update_run
-from ..._run.rows import member_rows, tested_features
+from ..._run.rows import member_rows, rows_among, tested_features
+from ..._run.weights import weighted_members
 from ..._validate import check_alpha, check_count
 from .annotations import Annotations
 from .fisher import Background
@@ -26,12 +27,15 @@ class Limits(NamedTuple):
     min_term_size: int
     alpha: float
     n_random: int
+    by_direction: bool
 
     def check(self) -> None:
         """Refuse values that make no sense."""
         for name, least in (("min_genes", 1), ("min_term_size", 1), ("n_random", 0)):
             check_count(name, getattr(self, name), least=least)
         check_alpha(self.alpha)
+        if not isinstance(self.by_direction, bool | np.bool_):
+            raise TypeError(f"by_direction must be True or False, not {self.by_direction!r}.")
 
 
 def find_genes(
@@ -94,13 +98,13 @@ def enrich(
 ) -> None:
     """Test every bimodule that is large enough, and store `name`, its summary and its settings."""
     table, features = read_run(mdata, key)["bimodules"], tested_features(mdata, key)[side].to_numpy()
-    members = zip(table.index, (both[side] for both in member_rows(mdata, key)), strict=True)
-    sets = {n: np.sort(genes[rows[genes] >= 0]) for n, genes in members if len(genes) >= limits.min_genes}
+    sets = _gene_sets(mdata, key, side, limits.by_direction)
+    sets = {part: np.sort(own[rows[own] >= 0]) for part, own in sets.items() if len(own) >= limits.min_genes}
     # Many bimodules have the same genes, which are tested once.
     test = cache(lambda *genes: _test(background, rows[[*genes]], features[[*genes]], limits.alpha))
     found, summary, rng = [], [], np.random.default_rng(seed)
     with progress_bar("Enrichment", len(sets)) as advance:
-        for number, genes in sets.items():
+        for (number, _), genes in sets.items():
             found.append(test(*genes.tolist()))
             size = len(np.unique(rows[genes]))
             n_random = limits.n_random if table.at[number, "representative"] else 0
@@ -111,10 +115,29 @@ def enrich(
     totals = pd.DataFrame(summary, columns=list(_SUMMARY_TYPES)).astype(_SUMMARY_TYPES)
     # A set of no genes gives every column its type when there is no bimodule.
     terms = _stack([*found, test()], totals)
+    if limits.by_direction:
+        totals.insert(1, "direction", text_column([direction for _, direction in sets]))
+        terms.insert(1, "direction", totals["direction"].array.repeat(totals["n_terms"].to_numpy()))
     params = {"mod": read_mods(mdata, key)[side], **params, **limits._asdict(), "rng": seed}
     params |= {"n_background_genes": background.n_genes, "n_tested_terms": len(background.terms)}
     update_run(mdata, key, **{name: terms, f"{name}_summary": totals, f"{name}_params": params})
     _log_result(totals[totals["bimodule"].isin(table.index[table["representative"]])], background, limits)
+
+
+def _gene_sets(mdata: MuData, key: str, side: int, by_direction: bool) -> dict[tuple[int, str], np.ndarray]:
+    """Return genes as rows among the tested ones, by bimodule and direction."""
+    numbers = read_run(mdata, key)["bimodules"].index
+    if not by_direction:
+        return {(n, "both"): rows[side] for n, rows in zip(numbers, member_rows(mdata, key), strict=True)}
+    members = weighted_members(mdata, key, numbers)
+    members = members[members["modality"] == read_mods(mdata, key)[side]]
+    rows = rows_among(tested_features(mdata, key)[side], members["feature"])
+    signs, places = np.sign(members["weight"].to_numpy()), members.groupby("bimodule").indices
+    return {
+        (number, direction): rows[places[number]][signs[places[number]] == sign]
+        for number in numbers
+        for direction, sign in (("up", 1), ("down", -1))
+    }
 
 
 _SUMMARY_TYPES = {
@@ -161,8 +184,9 @@ def _control(
 
 
 def _log_result(totals: pd.DataFrame, background: Background, limits: Limits) -> None:
+    sets = count(len(totals), "up or down set" if limits.by_direction else "bimodule")
     logger.info(
-        f"Of {count(len(totals), 'bimodule')} with {limits.min_genes} or more genes, "
+        f"Of {sets} with {limits.min_genes} or more genes, "
         f"{(totals['n_terms'] > 0).sum():,} are enriched, with {count(totals['n_terms'].sum(), 'term')} "
         f"({len(background.terms):,} tested, on a background of {count(background.n_genes, 'gene')})."
     )
