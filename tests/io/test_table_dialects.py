@@ -67,6 +67,21 @@ def test_numeric_ids_stay_ids_beside_a_column_of_donors(file, text, ids, donors)
     assert in_study(file, text, ids)["donor"] == donors
 
 
+def test_row_numbers_lose_though_they_match_one_more_sample(file):
+    with pytest.warns(UserWarning, match="Using the 2 samples"):
+        assert in_study(file, ",subject,age\n3,2,41\n1,9,62\n2,1,25\n") == {"age": [25, 41]}
+    with pytest.raises(ValueError, match="row numbers"):
+        in_study(file, ",plant,age\n3,2,41\n1,9,62\n2,1,25\n")
+
+
+def test_initials_are_samples(file):
+    assert list(bm.io.read_phenotypes(file("gene MB BP JS\ng 1 2 3\n")).obs_names) == ["MB", "BP", "JS"]
+
+
+def test_categories_in_plinks_table_with_no_header(file):
+    assert in_study(file, "1 1 F\n2 2 M\n3 3 F\n", name="sex.covar") == {"COV1": ["F", "M", "F"]}
+
+
 def test_row_numbers_before_genes_and_numeric_samples(file):
     rna = bm.io.read_phenotypes(file(",symbol,1,2\n1,TP53,5,6\n2,MYC,7,8\n"), samples=["2", "1"])
     assert (rna.to_df().to_dict("list"), list(rna.var)) == ({"TP53": [6, 5], "MYC": [8, 7]}, [])

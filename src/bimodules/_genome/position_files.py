@@ -9,9 +9,11 @@ from .._messages import logger, quote
 from .._text import MISSING, FilePath, Table, existing_file, numbered_lines, read_cells
 from .._text.columns import find_columns, has_role
 from . import gff
-from .chromosomes import normal_forms
 from .identifiers import as_text, match, name_columns, report_matches
 from .positions import COLUMNS, HOW_TO_NAME, Columns, find_positions, from_columns, position_columns
+
+# With RefSeq's names for the human ones.
+_X_AND_Y = (r"(?:chr)?X|NC_000023\.\d+", r"(?:chr)?Y|NC_000024\.\d+")
 
 
 def look_up(
@@ -24,7 +26,8 @@ def look_up(
     positions, names = read_positions(source, columns)
     known = positions["chrom"].notna().to_numpy()
     positions, texts = positions[known], [pd.Index(as_text(name[known]), dtype=object) for name in names]
-    on_x, on_y = _sex_chromosomes(positions["chrom"])
+    chrom = positions["chrom"].astype(str)
+    on_x, on_y = (chrom.str.fullmatch(name, case=False).to_numpy(dtype=bool) for name in _X_AND_Y)
     # A pseudoautosomal gene is listed on X and again on Y. Only a name of its own means that copy.
     used = [~(on_y & text.isin(text[on_x])) for text in texts]
 
@@ -43,14 +46,6 @@ def look_up(
         rows = np.where(found.gene < 0, -1, match(features, keys(codes)).gene)
         placed["symbol"] = as_text([*symbols, None]).to_numpy()[rows]
     return placed.set_axis(features.index)
-
-
-def _sex_chromosomes(chrom: pd.Series) -> list[np.ndarray]:
-    normal = normal_forms(chrom)[0]
-    accession = chrom.astype(str).str[:9].to_numpy()  # RefSeq's, for humans
-    return [
-        (normal == name) | (accession == human) for name, human in (("X", "NC_000023"), ("Y", "NC_000024"))
-    ]
 
 
 def read_positions(

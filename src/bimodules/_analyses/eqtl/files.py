@@ -34,7 +34,7 @@ def read_pairs(
     logger.info(f"{label}: reading {', '.join(f'{name!r} as {part}' for part, name in chosen.items())}.")
 
     spare = [name for name in header if name not in chosen.values() and name != ""]
-    is_settled = {"q_value", "gene_p_value", "p_threshold"} & chosen.keys() or "q_value" in (columns or {})
+    is_settled = {"q_value", "gene_p_value", "p_threshold"} & chosen.keys() or set(columns or ()) - set("xy")
     doubtful = [] if is_settled else [name for name in spare if _LIKE_A_P_VALUE.search(str(name))]
     read = _from_text if isinstance(opened, Table) else _from_frame
     table, others = read(opened, chosen, doubtful)

@@ -86,21 +86,18 @@ def _headless_plink(table: Table) -> str | None:
         or any(has_role(name, "symbol") or is_label(name) for name in first[:2])
     ):
         return None
-    if not all(is_number(cell) or cell in MISSING for cell in first[2:]):
-        return None
-    for suffix in table.path.suffixes[-2:]:
-        if suffix in _HEADLESS:
-            return _HEADLESS[suffix]
+    stem = next((_HEADLESS[suffix] for suffix in table.path.suffixes[-2:] if suffix in _HEADLESS), None)
+    if stem and all(is_number(cell) or cell in MISSING for cell in first[2:]):
+        return stem
     # Where there are no families, PLINK's users repeat the id or write 0.
     rows = [first, *zip(*first_columns(table, 2), strict=True)]
-    return "V" if all(row[0] in ("0", row[1]) for row in rows) else None
+    return (stem or "V") if all(row[0] in ("0", row[1]) for row in rows) else None
 
 
 def _plink(table: Table, iid: int) -> Dialect:
     after = table.header[iid + 1 :]
     n_more = 4 if after[:4] == _PEDIGREE else len(list(takewhile(("SID", "PAT", "MAT").__contains__, after)))
-    ids = [cells[iid] for _, cells in table.rows()] if iid else []
-    return Dialect("PLINK", (iid,) if len(set(ids)) == len(ids) else (0, 1), iid + 1 + n_more)
+    return Dialect("PLINK", (iid,), iid + 1 + n_more)
 
 
 def _gct(table: Table, n_rows: int, n_samples: int, n_notes: int = 1, n_metadata_rows: int = 0) -> Dialect:

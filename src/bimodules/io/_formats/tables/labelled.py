@@ -63,6 +63,7 @@ class LabelledTable:
         self.missing_code = missing_code
         if missing_code is None and self.dialect.format == "PLINK":
             self.missing_code = _PLINK_MISSING
+        self.holds_letters = False
         self._left_out: list[int] = []
         self._is_named = name_column is not None or self.dialect.format != "plain"
         self._check_header()
@@ -105,10 +106,12 @@ class LabelledTable:
         """Take leading columns such as ``chr`` and ``Description`` for notes, not for samples."""
         header, first = self.table.header, self.first_value
         columns = first_columns(self.table, 50)
-        # Where the values are letters, text marks no note.
-        has_numbers = not all(map(is_text, columns[first:]))
+        has_numbers = not self.holds_letters and not all(map(is_text, columns[first:]))
+        has_chrom = any(has_role(name, "chrom") for name in header[: len(columns)])
         for name, cells in zip(header[first:-1], columns[first:], strict=False):
-            is_note = has_role(name, *_NOTES) or (has_numbers and is_text(cells) and cells[0][:1] != "#")
+            # BP and MB may be a sample's initials.
+            is_note = has_role(name, *_NOTES) and (has_chrom or len(name) > 2)
+            is_note = is_note or (has_numbers and is_text(cells) and not cells[0].startswith("#"))
             if not (name in named or self.first_value in self._left_out or (is_note and name not in samples)):
                 break
             self.dialect.first_value += 1
@@ -144,9 +147,15 @@ class LabelledTable:
     def row_names(self) -> list[str]:
         """The names beside the values. Finding them takes a pass over the file."""
         self.check_fits(np.int8)
-        rows = islice(self.table.rows(), self.dialect.n_metadata_rows, None)
-        names = (self.dialect.name(cells) for _, cells in rows)
-        return [name for name in names if not _UNASSIGNED.fullmatch(name)]
+        dialect, last = self.dialect, max(self.dialect.name_columns) + 1
+        rows = [cells[:last] for _, cells in islice(self.table.rows(), dialect.n_metadata_rows, None)]
+        if (
+            dialect.format == "PLINK"
+            and dialect.name_columns == (1,)
+            and len({r[1] for r in rows}) < len(rows)
+        ):
+            dialect.name_columns = (0, 1)
+        return [name for name in map(dialect.name, rows) if not _UNASSIGNED.fullmatch(name)]
 
     def all_names(self) -> list[str]:
         """Return the names on both sides, among which are the samples."""
@@ -175,6 +184,8 @@ class LabelledTable:
         if not self._is_named and (column := find_name_column(self.table, known)):
             self._name_rows_by(column)
         side: Orientation | None = "columns" if self.dialect.format == "BED" else samples_in
+        if self.dialect.format == "PLINK" and self.row_names:  # which settles what they are named by
+            side = side or "rows"
         side = side or self._side_with(known)
         if side is None and (with_features := self._side_with(set(features()))):
             side = "rows" if with_features == "columns" else "columns"
@@ -210,8 +221,6 @@ class LabelledTable:
 
     def _by_labels(self) -> Orientation | None:
         corner = self.table.header[self.dialect.name_columns[-1]]
-        if self.dialect.format == "PLINK":
-            return "rows"
         if self.dialect.format == "GCT" or has_role(corner, "feature"):
             return "columns"
         # QTLtools writes SampleID in the corner above covariates, so the names come before such a corner.

@@ -18,27 +18,30 @@ def is_blank(corner: str) -> bool:
 
 def find_name_column(table: Table, known: Collection[str]) -> int:
     """Return the column that names the rows. `known` holds sample ids from elsewhere, if there are any."""
-    header, top = table.header[:_SEARCHED_COLUMNS], first_columns(table, _SEARCHED_COLUMNS)
-    if is_label(header[0]) or len(table.header) < 3 - (not is_blank(header[0])):
+    header = table.header[:_SEARCHED_COLUMNS]
+    if is_label(header[0]) or (is_blank(header[0]) and len(header) == 2):
         return 0
+    top = first_columns(table, _SEARCHED_COLUMNS)
     if could_be_ids(top[0]) and not all(map(is_number, top[0])) and not has_role(header[0], "chrom"):
         return 0
     labelled = [i for i in range(1, len(header)) if is_label(header[i])]
-    is_numbered = is_blank(header[0]) and _are_row_numbers(top[0])
-    places = [
-        0,
-        *(i for i in range(1, len(header)) if i in labelled or (is_numbered and could_be_ids(top[i]))),
-    ]
+    # Row numbers keep their values when a table is sorted or filtered.
+    may_be_numbered = is_blank(header[0]) and all(map(str.isdecimal, top[0]))
+    places = sorted(
+        {0, *labelled, *(i for i, cells in enumerate(top) if may_be_numbered and could_be_ids(cells))}
+    )
     rows = [[cells[i] for i in places] for _, cells in table.rows()] if len(places) > 1 else [[""]]
-    columns = dict(zip(places, zip(*rows, strict=True), strict=True))
-    found = {i: len(set(known).intersection(cells)) for i, cells in columns.items()}
+    columns, ids = dict(zip(places, zip(*rows, strict=True), strict=True)), set(known)
+    found = {i: len(ids.intersection(cells)) for i, cells in columns.items()}
 
     # A donor may be measured twice. Where a sample or a feature is repeated, an error must follow.
-    labelled = [i for i in labelled if could_be_ids(columns[i]) or _must_name(header[i], columns[i])]
+    labelled = [
+        i for i in labelled if could_be_ids(columns[i]) or (i == 1 and _must_name(header[i], columns[i]))
+    ]
     if labelled:
         best = max(labelled, key=lambda i: (found[i], has_role(header[i], "sample", "id")))
-        return _first_or(table, best, columns, found, is_numbered)
-    return _unlabelled(table, columns, found, len(known)) if is_numbered else 0
+        return _first_or(table, best, columns, found)
+    return _unlabelled(table, columns, found, len(ids)) if may_be_numbered else 0
 
 
 def _are_row_numbers(cells: Sequence[str]) -> bool:
@@ -49,16 +52,15 @@ def _must_name(name: str, cells: Sequence[str]) -> bool:
     return has_role(name, "sample", "id", "name") and could_be_ids(list(set(cells)))
 
 
-def _first_or(
-    table: Table, other: int, columns: dict[int, tuple[str, ...]], found: dict[int, int], is_numbered: bool
-) -> int:
+def _first_or(table: Table, other: int, columns: dict[int, tuple[str, ...]], found: dict[int, int]) -> int:
     """Choose between the first column and a later one whose name says that it holds ids."""
     corner, name = table.header[0], table.header[other]
+    is_numbered = is_blank(corner) and _are_row_numbers(columns[0])
     if could_be_ids(columns[0]) and not is_numbered and not has_role(corner, "chrom"):
-        if has_role(name, "symbol") or (found[0] > found[other] and name not in ("gene", "snp")):
+        if has_role(name, "symbol") or (found[0] > 2 * found[other] and not has_role(name, "name")):
             return 0
-        if not is_blank(corner) and found[0] == found[other]:
-            if len(set(columns[other])) < len(columns[other]):
+        if not is_blank(corner) and found[other] <= 2 * found[0]:
+            if not could_be_ids(columns[other]):
                 return 0
             warn(
                 f"Either {corner!r} or {name!r} may name the rows of {table.path.name}, and {name!r} is "
@@ -71,20 +73,17 @@ def _first_or(
 def _unlabelled(
     table: Table, columns: dict[int, tuple[str, ...]], found: dict[int, int], n_known: int
 ) -> int:
-    """Choose between row numbers and columns whose names say nothing."""
-    others = [i for i in columns if i and could_be_ids(columns[i]) and columns[i] != columns[0]]
+    """Choose between what may be row numbers, and columns whose names say nothing."""
+    others = [i for i in columns if could_be_ids(columns[i]) and columns[i] != columns[0]]
     best = max(others, key=found.__getitem__, default=0)
-    if best and found[best] >= found[0] and 2 * found[best] > min(n_known, len(columns[0])):
-        if found[best] == found[0]:
-            raise ValueError(
-                f"{table.path}: the sample ids are among its row numbers, and also in its column "
-                f"{table.header[best]!r} ({quote(columns[best])}), in another order. Name the column that "
-                "holds them 'sample'."
-            )
-    elif 1 in others and is_text(columns[1]) and not found[0]:
-        best = 1
-    else:
-        best = 0
-    source = f"its column {table.header[best]!r}" if best else "their numbers, in its first column"
+    if not best or 2 * found[best] <= min(n_known, len(columns[0])):
+        best = int(1 in others and is_text(columns[1]) and not found[0] and _are_row_numbers(columns[0]))
+    elif found[best] <= found[0]:
+        raise ValueError(
+            f"{table.path}: the sample ids are among its row numbers, and also in its column "
+            f"{table.header[best]!r} ({quote(columns[best])}), in another order. Name the column that "
+            "holds them 'sample'."
+        )
+    source = f"its column {table.header[best]!r}" if best else "the numbers in its first column"
     logger.info(f"The rows of {table.path.name} are named by {source}.")
     return best
