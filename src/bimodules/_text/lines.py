@@ -153,7 +153,10 @@ def read_lines(path: FilePath, *, lenient: bool = False) -> Generator[str, None,
                             f"{file}, line {n_lines + 1:,} is longer than the limit of {MAX_LINE_LENGTH:,} "
                             "characters. If it is a table, save it with features as rows."
                         )
-    except (EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError, UnicodeDecodeError) as error:
+    except (EOFError, OSError, zlib.error, lzma.LZMAError, UnicodeDecodeError) as error:
+        # gzip and bz2 report damage as an OSError too, but only the system's have a number.
+        if getattr(error, "errno", None) is not None:
+            raise
         raise cut_short(file, n_lines) from error
     if lacks_bgzf_end(file):
         raise cut_short(file, n_lines)
