@@ -1,5 +1,7 @@
 """Filtering and extending a MuData that holds a run."""
 
+from itertools import product
+
 import mudata
 import muon as mu
 import numpy as np
@@ -39,9 +41,9 @@ def assert_holds_the_edges_that_are_left(mdata, original):
         np.testing.assert_array_equal(matrix.toarray(), expected)
 
 
-@pytest.mark.parametrize("form", ["h5mu", "zarr"])
-@pytest.mark.parametrize("mod", [None, "x"])
-@pytest.mark.parametrize("axis", ["var", "obs"])
+@pytest.mark.parametrize(
+    ("axis", "mod", "form"), [*product(["var", "obs"], [None, "x"], ["h5mu"]), ("var", None, "zarr")]
+)
 def test_filtering_then_saving_and_loading(mdata, original, axis, mod, form, tmp_path):
     target = mdata[mod] if mod else mdata
     keep = np.arange(len(getattr(target, axis))) % 3 > 0

@@ -32,9 +32,10 @@ def original():
     mdata = bm.datasets.simulate_eqtl(100, 200, 40, n_local=4, n_hotspots=1)
     mdata["rna"].obs["site"] = ["a", "b"] * 50
     bm.tl.bsp(mdata, covariates="covariates")
-    for tool in (bm.tl.annotate_locality, bm.tl.chromosome_spans, bm.tl.pairwise_eqtl, bm.tl.recovery):
+    for tool in (bm.tl.annotate_locality, bm.tl.pairwise_eqtl):
+        tool(mdata, window=50_000)
+    for tool in (bm.tl.chromosome_spans, bm.tl.recovery, bm.tl.score):
         tool(mdata)
-    bm.tl.score(mdata)
     bm.tl.tune_alpha(mdata, (0.05,), 1)
     bm.tl.scan_background(mdata, (0, 0.05))
     bm.tl.permutation_null(mdata, 1)
