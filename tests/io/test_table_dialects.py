@@ -74,6 +74,16 @@ def test_row_numbers_lose_though_they_match_one_more_sample(file):
         in_study(file, ",plant,age\n3,2,41\n1,9,62\n2,1,25\n")
 
 
+def test_ids_that_became_floats_do_not_give_way_to_row_numbers(file):
+    with pytest.raises(ValueError, match=r"share no sample.*'2\.0'"):
+        in_study(file, ",subject,age\n1,2.0,41\n2,3.0,62\n3,1.0,25\n")
+
+
+def test_a_faulty_cell_below_a_beds_header_is_named(file):
+    with pytest.raises(ValueError, match="line 2, column 'a': '#DIV/0!'"):
+        bm.io.read_phenotypes(file("#chr start end id a b\n1 4 9 g1 #DIV/0! 2\n2 4 9 g2 1.5 3\n"))
+
+
 def test_initials_are_samples(file):
     assert list(bm.io.read_phenotypes(file("gene MB BP JS\ng 1 2 3\n")).obs_names) == ["MB", "BP", "JS"]
 

@@ -247,3 +247,6 @@ def test_the_trans_scan_needs_no_chromosome_in_common(mdata):
     assert bm.get.eqtls(mdata)["locality"].tolist() == ["distal"] * expected
     with pytest.raises(ValueError, match="no chromosome in common"):
         bm.tl.pairwise_eqtl(mdata)
+    mdata["rna"].var["chrom"] = "NC_000001.11"
+    with pytest.warns(UserWarning, match="counts as distal"):
+        bm.tl.pairwise_eqtl(mdata, scan="trans", n_jobs=1)

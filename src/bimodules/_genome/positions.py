@@ -29,7 +29,7 @@ HOW_TO_NAME = (
 )
 
 _UNITS = {"bp": 1, "kb": 10**3, "Mb": 10**6, "Mbp": 10**6}
-_STRANDS = {"+": "+", "1": "+", "+1": "+", "-": "-", "\N{MINUS SIGN}": "-", "-1": "-"}
+_STRANDS = {"+": "+", "1": "+", "+1": "+", "-": "-", "\N{MINUS SIGN}": "-", "-1": "-", "\N{MINUS SIGN}1": "-"}
 _STRANDS |= {"plus": "+", "forward": "+", "minus": "-", "reverse": "-"}
 
 _USUAL = r"(?i:chr)\w+?|[0-9]{1,2}[LR]?"
@@ -166,9 +166,10 @@ def _bases(column: pd.Series, source: str, unit: int) -> np.ndarray:
         try:
             numbers = parse_integers(text, source) if unit == 1 else _fractions(text, source)
         except ValueError:
-            numbers = _fractions(text, source)
-            if (numbers.dropna() % 1 == 0).all():
+            # Fractions get their own advice below.
+            if not (pd.to_numeric(text.str.replace(",", "."), errors="coerce") % 1 > 0).any():
                 raise
+            numbers = _fractions(text, source)
     bases = numbers.to_numpy(dtype=float, na_value=np.nan)
     # The first marker of a map may stand at 0, which in bases means "no position".
     bases = bases if unit == 1 else np.where(bases == 0, 1, np.round(bases * unit))

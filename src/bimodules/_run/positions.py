@@ -67,7 +67,9 @@ def check_comparable(
             raise ValueError(
                 f"{apart} Take the positions of both from one assembly, or rename the chromosomes of one."
             )
-        logger.info(f"{apart} Every pair is therefore distal.")
+        # Names such as NC_000001.11 may be the same chromosomes, spelled otherwise.
+        are_usual = all(min(map(len, names)) <= 2 for names in (ours, theirs))
+        (logger.info if are_usual else warn)(f"{apart} Every pair therefore counts as distal.")
     for mod, table in zip(mods, (x, y), strict=True):
         missing = table.index[table["chrom"].isna()]
         if len(missing):

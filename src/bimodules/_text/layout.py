@@ -97,9 +97,9 @@ def _is_title(rows: Sequence[list[str]], i: int, columns: range, separator: str,
     row, below, width = rows[i], rows[i + 1 :], columns.stop
     filled, above_header = sum(map(bool, row)), header and _heads_numbers(below, width)
     if row[0].startswith("#"):
-        # The line below a header may be a row that was commented out.
-        above_comment = below[0][0].startswith("#") and not _heads_numbers(rows[i:], width)
-        return not header or filled < len(columns) or above_header or above_comment
+        # Below a header that starts with "#" may be a row that is commented out, or has a faulty cell.
+        is_above = (above_header or below[0][0].startswith("#")) and not _heads_numbers(rows[i:], width)
+        return not header or filled < len(columns) or is_above
     if len(columns) == 1:
         return False
     if header and len(row) == filled == width - 1:  # as long as a header from R

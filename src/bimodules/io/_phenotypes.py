@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._docs import parameters_as_in
 from .._messages import count, logger
 from .._text import FilePath
+from ._covariates import read_covariates
 from ._formats.samples import as_ids, locate_samples
 from ._formats.tables.features import FeatureTable
 from ._formats.tables.labelled import LabelledTable, Orientation
 
 
+@parameters_as_in(read_covariates)
 def read_phenotypes(
     path: FilePath,
     *,
@@ -37,14 +40,6 @@ def read_phenotypes(
         A GTF, GFF3, BED or table (such as MatrixEQTL's), as for :func:`~bimodules.pp.add_positions`.
     samples_in
         ``"rows"`` or ``"columns"``, if `samples`, `positions` and the table's labels do not tell.
-    decimal
-        The decimal mark, if the numbers leave that in doubt.
-    name_column
-        The column that names the rows. By default the first, or one such as ``sample`` or ``gene`` that
-        follows row numbers.
-    missing_code
-        The number that stands for a missing value. By default none, but -9 in PLINK's ``FID IID`` tables;
-        ``float("nan")`` keeps -9 a value there.
     columns
         The columns of `positions`, or else of the table itself, where their names are unusual: a dict with
         any of the keys ``"chrom"``, ``"start"``, ``"end"``, ``"strand"``, ``"id"`` and ``"unit"``.

@@ -70,7 +70,9 @@ def is_text(cells: Sequence[str]) -> bool:
 
 def could_be_ids(cells: Sequence[str]) -> bool:
     """Tell whether these cells are all different, and none is a number with a sign or a fraction."""
-    return len(set(cells)) == len(cells) and not any(is_number(c) and not c.isdecimal() for c in cells)
+    return len(set(cells)) == len(cells) and all(
+        cell.removesuffix(".0").isdecimal() or not is_number(cell) for cell in cells
+    )
 
 
 def is_label(name: str) -> bool:
@@ -86,7 +88,7 @@ def _headless_plink(table: Table) -> str | None:
         or any(has_role(name, "symbol") or is_label(name) for name in first[:2])
     ):
         return None
-    stem = next((_HEADLESS[suffix] for suffix in table.path.suffixes[-2:] if suffix in _HEADLESS), None)
+    stem = next(filter(None, (_HEADLESS.get(suffix.lower()) for suffix in table.path.suffixes[-2:])), None)
     if stem and all(is_number(cell) or cell in MISSING for cell in first[2:]):
         return stem
     # Where there are no families, PLINK's users repeat the id or write 0.
@@ -107,7 +109,7 @@ def _gct(table: Table, n_rows: int, n_samples: int, n_notes: int = 1, n_metadata
         )
     row = next(islice(table.rows(), n_metadata_rows, None), (0, [""]))[1]
     # GTEx numbers the rows under "id".
-    name = int(row[0].isdecimal() and n_notes > 0 and table.header[:2] == ["id", "Name"])
+    name = int(row[0].isdecimal() and n_notes > 0 and table.header[1] in ("Name", "NAME"))
     return Dialect("GCT", (name,), 1 + n_notes, name, n_metadata_rows, n_rows)
 
 
