@@ -2,6 +2,7 @@ import gzip
 import logging
 from functools import partial
 
+import mudata
 import numpy as np
 import pandas as pd
 import pytest
@@ -120,7 +121,8 @@ def test_missing_positions():
     [("start", 1.5), ("start", "12 kb"), ("start", -7), ("end", np.inf), ("strand", "up")],
 )
 def test_bad_values_are_named_and_var_is_left_alone(column, value):
-    mdata = with_var(["s"], pd.DataFrame({"chrom": "1", "start": 1, column: value}, index=["A"]))
+    mdata = with_var(["s"], ["A"])
+    mdata["rna"].var = pd.DataFrame({"chrom": "1", "start": 1, column: value}, index=["A"])
     before = mdata["rna"].var.copy()
     with pytest.raises(ValueError, match=rf"'{column}'.*'{value}'"):
         bm.pp.add_positions(mdata, "rna")
@@ -330,7 +332,7 @@ def test_a_symbol_on_x_and_y_is_the_gene_on_x(write, x, y):
 
 
 @pytest.mark.parametrize("source", ["gtf", "bed", "table", "var", "names"])
-def test_positions_past_32_bits(write, tmp_path, source):
+def test_positions_past_32_bits(write, source):
     start, end = 2**32 + 1, 2**32 + 901
     name = f"1:{start}-{end}" if source == "names" else "A"
     files = {
@@ -357,8 +359,9 @@ def test_symbols_are_kept(write, tmp_path):
     )
     bm.pp.add_positions(mdata, "rna", write("genes.gtf", gtf(*genes)))
     mdata.update()
-    for copy in saved_copies(mdata, tmp_path):
-        assert copy["rna"].var["symbol"].dropna().to_dict() == {"G0": "TP53", "G1": "TWIN", "G3": "MINE"}
+    mdata.write_h5mu(tmp_path / "x.h5mu")
+    copy = mudata.read_h5mu(tmp_path / "x.h5mu")
+    assert copy["rna"].var["symbol"].dropna().to_dict() == {"G0": "TP53", "G1": "TWIN", "G3": "MINE"}
     gff3 = "1\te\tgene\t1\t9\t.\t-\t.\tID=G0;Name=G0;gene=HAP1\n1\te\tgene\t1\t9\t.\t+\t.\tID=G1;Name=B\n"
     mdata = with_var(["s"], ["G0", "G1"])
     bm.pp.add_positions(mdata, "rna", write("genes.gff3", gff3))

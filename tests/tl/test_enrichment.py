@@ -1,6 +1,7 @@
 import logging
 from functools import partial
 
+import mudata
 import numpy as np
 import pandas as pd
 import pytest
@@ -384,9 +385,8 @@ def test_up_and_down_genes_apart(tmp_path, stored_weights):
         ["down", "lowered", 4],
     ]
     np.testing.assert_allclose(table["p_value"], [stats.hypergeom.sf(n - 1, 40, n, n) for n in (7, 4)])
-    if stored_weights:
-        for copy in saved_copies(mdata, tmp_path):
-            assert_same_table(bm.get.gene_set_enrichment(copy, 0), table)
+    mdata.write_h5mu(tmp_path / "x.h5mu")
+    assert_same_table(bm.get.gene_set_enrichment(mudata.read_h5mu(tmp_path / "x.h5mu"), 0), table)
     bm.tl.gene_set_enrichment(mdata, sets, by_direction=True, min_genes=5, min_term_size=3)
     assert bm.get.enrichment_summary(mdata, 0, kind="gene_set")["direction"].tolist() == ["up"]
     bm.tl.gene_set_enrichment(mdata, sets, by_direction=True, min_genes=50, min_term_size=3)
