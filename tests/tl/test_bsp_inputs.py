@@ -189,6 +189,7 @@ def test_swapping_the_counted_allele_keeps_the_bimodules_and_flips_r():
     before = run(mdata)
     mdata["snps"].X = 2 - mdata["snps"].X
     before["edges"]["r"] *= -1
+    before["members"].loc[before["members"]["modality"] == "snps", "weight"] *= -1
     assert_same_tables(run(mdata), before, atol=1e-7)
 
 

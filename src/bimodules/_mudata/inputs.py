@@ -21,6 +21,15 @@ class Inputs(NamedTuple):
     matrices: tuple[Matrix, Matrix]
 
 
+def check_writable(mdata: MuData) -> None:
+    """Refuse a view of a backed object, which can neither take a result nor be copied to hold one."""
+    if mdata.is_view and (mdata.isbacked or any(adata.isbacked for adata in mdata.mod.values())):
+        raise ValueError(
+            "mdata is a view of a backed MuData, so no result can be stored in it. Pass the whole object, "
+            "and choose samples with mask_obs and features with mask_var."
+        )
+
+
 def choose_mods(mdata: MuData, mods: Sequence[str] | None) -> tuple[str, str]:
     """Return the x and y modalities."""
     if mods is None:

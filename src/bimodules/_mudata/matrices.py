@@ -1,5 +1,6 @@
 """Reading a modality's matrix in blocks of features, however it is stored."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._messages import quote
+from .tiles import tiles
 
 _BLOCK_VALUES = 2**20
 _LAZY_BLOCK_VALUES = 2**24
@@ -20,7 +22,15 @@ class Matrix:
         self, adata: AnnData, mod: str, layer: str | None, rows: NDArray[np.intp], columns: NDArray[np.intp]
     ) -> None:
         self.rows, self.columns = rows, columns
-        self._values = _stored_matrix(adata, mod, layer)
+        self._values = stored_matrix(adata, mod, layer)
+        # A block of columns of CSR costs a pass over the whole matrix, on disk or not.
+        if getattr(self._values, "format", None) == "csr":
+            if sparse.issparse(self._values) and 2 * len(columns) > adata.n_vars:
+                self._values = self._values.tocsc()
+            else:
+                parts = [tile[:, columns] for _, _, tile in tiles(self._values)]
+                parts = [sparse.vstack(parts, format="csr")]  # frees the pieces before the next copy
+                self._values, self.columns = parts[0].tocsc(), np.arange(len(columns))
         self._is_dask = hasattr(self._values, "dask")
 
     @property
@@ -40,13 +50,22 @@ class Matrix:
             )
         return _reorder(block, self.rows)
 
+    def computed(self, start: int, stop: int) -> Any:
+        """Return a `block` as a dense or CSC matrix."""
+        return self.block(start, stop).compute() if self._is_dask else self.block(start, stop)
+
+    def only(self, features: NDArray[Any]) -> "Matrix":
+        """Return a reader of some of the features, given as rising positions."""
+        part = copy(self)
+        part.columns = self.columns[features]
+        return part
+
     def absent_samples(self) -> NDArray[np.bool_]:
         """Find the samples that are NaN in every feature. The first few features nearly always settle it."""
         absent = np.full(len(self.rows), self._values.dtype.kind == "f")
         start, step = 0, 16
         while absent.any() and start < len(self.columns):
-            block = self.block(start, start + step)
-            block = block.compute() if self._is_dask else block
+            block = self.computed(start, start + step)
             absent &= np.isnan(block.toarray() if sparse.issparse(block) else block).all(axis=1)
             start, step = start + step, self.block_size
         return absent
@@ -60,7 +79,8 @@ def _reorder(block: Any, rows: NDArray[np.intp]) -> Any:
     return np.asarray(block)[rows]
 
 
-def _stored_matrix(adata: AnnData, mod: str, layer: str | None) -> Any:
+def stored_matrix(adata: AnnData, mod: str, layer: str | None) -> Any:
+    """Return ``X`` or a layer as it is stored, refusing one that is absent or holds no numbers."""
     layers = [name for name in adata.layers if name is not None]
     if layer is not None and layer not in layers:
         raise KeyError(
@@ -74,7 +94,4 @@ def _stored_matrix(adata: AnnData, mod: str, layer: str | None) -> Any:
         raise TypeError(
             f"{mod!r} holds values of type {values.dtype}, not real numbers. Convert them with astype."
         )
-    # A block of columns of CSR costs a pass over the whole matrix, on disk or not.
-    if getattr(values, "format", None) == "csr":
-        values = (values if sparse.issparse(values) else values.to_memory()).tocsc()
     return values

@@ -1,6 +1,7 @@
 """A request resolved against a MuData: which samples, features and covariates, and how to standardise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._engine.backend import Source
 from .._messages import count, logger, quote
 from .._mudata.covariates import covariate_table
 from .._mudata.inputs import choose_mods, drop_absent_samples, gather_inputs, per_modality
+from .._mudata.masks import Stored
 from .._mudata.matrices import Matrix
 from .._mudata.store import check_mudata
 from .._validate import check_choice, is_number, seed_of
@@ -18,7 +20,10 @@ from ..core.arrays import Counts, Hashes, Mask
 from ..core.covariates import ResidualSpace, independent_columns
 from ..core.hashing import mix
 from ..core.standardise import Recipe
+from ..core.whitening import OwnRatios
+from .metacells import with_metacell_defaults
 from .request import Request
+from .whitening import Fitted, fit_request
 
 MIN_DF = 3
 
@@ -56,6 +61,7 @@ class Problem:
     """Numeric, with none redundant."""
     space: ResidualSpace
     seed: int
+    fitted: Fitted | None = None
 
     @property
     def mods(self) -> tuple[str, str]:
@@ -67,11 +73,22 @@ class Problem:
         """The dimensions that are left to the null law."""
         return self.space.n_dims - int(self.request.n_removed)
 
+    @cached_property
+    def _own_ratios(self) -> OwnRatios | None:
+        whitening = self.space.whitening
+        if whitening is None or whitening.axes is None:
+            return None
+        return OwnRatios.beside(whitening, self.space.basis)
+
     def source(self, side: int, shuffle: Shuffle | None = None) -> Source:
         """Describe one side to the engine."""
         own = self.sides[side]
         recipe = Recipe(
-            self.space, hash_names(self.samples), own.transform == "rank", shuffle and shuffle.samples
+            self.space,
+            hash_names(self.samples),
+            own.transform == "rank",
+            shuffle and shuffle.samples,
+            self._own_ratios if self.fitted is not None and self.fitted.side == side else None,
         )
         shuffled = np.zeros(len(own.keys), dtype=bool) if shuffle is None else shuffle.features
         return Source(own.matrix.block, own.matrix.block_size, recipe, mix(own.keys, self.seed), shuffled)
@@ -83,9 +100,11 @@ def hash_names(names: Any) -> Hashes:
 
 
 def pose_problem(mdata: MuData, request: Request, *, drop_absent: bool = True) -> Problem:
-    """Check a request against the data, without reading the matrices through."""
+    """Check a request against the data, which is read only as far as a whitening needs."""
     check_mudata(mdata)
     mods, seed = choose_mods(mdata, request.mods), seed_of(request.rng)
+    if not isinstance(request.mask_obs, Stored):
+        request = with_metacell_defaults(mdata, request, mods)
     transforms = per_modality(request.transform, mods, "transform")
     missings = per_modality(request.missing, mods, "missing", "error")
     for transform, missing in zip(transforms, missings, strict=True):
@@ -119,7 +138,10 @@ def pose_problem(mdata: MuData, request: Request, *, drop_absent: bool = True) -
         )
         for i, mod in enumerate(mods)
     )
-    return Problem(request, (x, y), samples, covariates.loc[:, useful], ResidualSpace.beside(basis), seed)
+    plain = Problem(request, (x, y), samples, covariates.loc[:, useful], ResidualSpace.beside(basis), seed)
+    if (fitted := fit_request(mdata, plain)) is None:
+        return plain
+    return replace(plain, space=ResidualSpace.beside(basis, fitted.whitening), fitted=fitted)
 
 
 def _check_df(n_samples: int, n_covariates: int, n_removed: int) -> None:
@@ -136,6 +158,9 @@ def _resolve_seeds(
 ) -> list[float | pd.Index]:
     resolved: list[float | pd.Index] = []
     for own, wanted in zip(names, per_modality(seeds, mods, "seeds"), strict=True):
+        if isinstance(wanted, Stored):
+            resolved.append(own.intersection(wanted.names).sort_values())
+            continue
         if wanted is None or (is_number(wanted) and 0 <= wanted <= 1):
             resolved.append(1.0 if wanted is None else float(wanted))
             continue

@@ -6,6 +6,9 @@ from typing import Any
 from .._validate import check_choice, check_count, check_fraction, is_number
 from ..core.flavors import FLAVORS
 
+FLAVOR_DEFAULTS = ("max_size", "representative")
+"""The arguments that the flavor fills in."""
+
 
 @dataclass(frozen=True)
 class Request:
@@ -15,6 +18,8 @@ class Request:
     alpha: Any = 0.03
     covariates: Any = None
     n_removed: int = 0
+    related: Any = None
+    sample_weights: Any = None
     layer: Any = None
     mask_var: Any = None
     mask_obs: Any = None

@@ -1,4 +1,4 @@
-"""A result as the entries of stored format 1."""
+"""A result as the entries of a stored run."""
 
 from importlib.metadata import version
 from typing import Any
@@ -10,6 +10,7 @@ from .._mudata.covariates import covariate_names
 from .._mudata.savable import named_rows, text_array
 from ..core.arrays import X, Y
 from ..core.procedure import Result
+from .request import FLAVOR_DEFAULTS
 from .session import StandardisedData
 
 
@@ -42,12 +43,14 @@ def describe_request(views: StandardisedData) -> dict[str, Any]:
         "flavor": str(request.flavor),
         "representative": str(options.representative),
         "rng": problem.seed,
+        **(problem.fitted.names if problem.fitted else {}),
     }
 
 
 def describe_data(views: StandardisedData) -> dict[str, Any]:
     """Return what it takes to repeat the run, and to notice that its data has changed."""
     problem = views.problem
+    summaries = zip(problem.sides, views.backend.summaries, strict=True)
     return {
         "samples": text_array(problem.samples),
         "tested": _by_side(*map(text_array, views.names)),
@@ -57,6 +60,12 @@ def describe_data(views: StandardisedData) -> dict[str, Any]:
             "values": problem.covariates.to_numpy(dtype=np.float64),
         },
         "fingerprint": _by_side(views.fingerprint(X), views.fingerprint(Y)),
+        # These two are for a run with other settings, which may test more features or have other defaults.
+        "untested": _by_side(*(text_array(side.names[~own["tested"]]) for side, own in summaries)),
+        "flavor_defaults": text_array(
+            [name for name in FLAVOR_DEFAULTS if not getattr(problem.request, name)]
+        ),
+        **({"whitening": problem.fitted.to_entry()} if problem.fitted else {}),
     }
 
 
@@ -73,6 +82,11 @@ def describe_search(views: StandardisedData, result: Result) -> dict[str, Any]:
         ),
         "searches": dict(result.endings),
         "n_filtered": result.n_filtered,
+        **(
+            {"related_share": fitted.share}
+            if (fitted := problem.fitted) and "related" in fitted.names
+            else {}
+        ),
         "effective_number": result.effective_number,
     }
 

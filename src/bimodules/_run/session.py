@@ -150,6 +150,8 @@ class Session:
             }
             identity["data"] = digest(views.checksums(X), views.checksums(Y))
             identity["covariates"] = digest(self.problem.covariates.to_numpy(dtype=np.float64))
+            if (whitening := self.problem.space.whitening) is not None:
+                identity["whitening"] = digest(*whitening.arrays())
             identity["seeds"] = digest(views.seeds(X), views.seeds(Y))
             self._checkpoint = Checkpoint.open(Path(self.machinery.checkpoint).expanduser() / tool, identity)
             # Free memory differs from day to day, and work that is cut in other pieces would not be found.

@@ -9,13 +9,17 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from .._mudata.features import locate, modality
+from .._mudata.inputs import check_writable, choose_mods
 from .._mudata.masks import Stored
 from .._mudata.store import check_key, check_mudata, read_mods, read_run, write_study
 from ..core.arrays import X, Y
+from ..core.flavors import FLAVORS
 from .problem import pose_problem
-from .request import Request
+from .request import FLAVOR_DEFAULTS, Request
 from .session import Machinery, Session, StandardisedData, open_session
 from .values import remark_on_values
+from .whitening import ARGUMENTS, Fitted
 
 _PLAIN = (
     "alpha",
@@ -28,6 +32,9 @@ _PLAIN = (
     "representative",
     "rng",
 )
+_BY_MODALITY = {"layer", "mask_var", "transform", "missing", "seeds"}
+_OF_VALUES = {"mask_obs", "covariates", "layer", "transform"}
+_OF_WHITENING = {*_OF_VALUES, *ARGUMENTS, "mods", "mask_var", "rng"}
 
 
 def _index(names: Any) -> pd.Index:
@@ -48,10 +55,11 @@ def stored_request(mdata: MuData, key: str) -> Request:
         covariates=pd.DataFrame(
             run["covariates"]["values"], index=samples, columns=_index(run["covariates"]["names"])
         ),
+        related=Fitted.of_run(run),
         mask_obs=Stored(samples),
         mask_var={mod: Stored(names) for mod, names in tested.items()},
         seeds={
-            mod: tested[mod].intersection(_index(seeds)) if np.ndim(seeds) else seeds
+            mod: Stored(_index(seeds)) if np.ndim(seeds) else seeds
             for mod, seeds in by_modality(params["seeds"]).items()
         },
         layer=by_modality(params["layer"]),
@@ -62,16 +70,60 @@ def stored_request(mdata: MuData, key: str) -> Request:
 
 
 def amended_request(mdata: MuData, key: str, changes: Mapping[str, Any]) -> Request:
-    """Return the stored run's request with some arguments changed, or a new one if there is no such run."""
+    """Return the stored run's request with just what `changes` names changed.
+
+    With no such run, or for another pair of modalities, the request is a new one.
+    """
     if unknown := sorted(set(changes) - {field.name for field in fields(Request)}):
-        raise TypeError(f"Unexpected argument {unknown[0]!r}. Other arguments must be those of bm.tl.bsp.")
-    if key not in mdata.uns or tuple(changes.get("mods") or read_mods(mdata, key)) != read_mods(mdata, key):
+        raise TypeError(
+            f"Unexpected argument {unknown[0]!r}. Other arguments must be those of bm.tl.bsp that bear on "
+            "its result."
+        )
+    if key not in mdata.uns:
         return Request(**changes)
-    request, params = stored_request(mdata, key), read_run(mdata, key)["params"]
-    if "mask_obs" in changes and not params["covariates_from_table"]:
+    request, run = stored_request(mdata, key), read_run(mdata, key)
+    mods = request.mods if changes.get("mods") is None else choose_mods(mdata, changes["mods"])
+    if set(mods) != set(request.mods):
+        return Request(**changes)
+    if changes:
+        request = replace(request, **dict.fromkeys(_flavor_defaults(run)))
+    if "mask_obs" in changes and not run["params"]["covariates_from_table"]:
         # The stored values cover the stored samples only.
-        request = replace(request, covariates=[str(name) for name in params["covariates"]])
-    return replace(request, **changes)
+        request = replace(request, covariates=[str(name) for name in run["params"]["covariates"]])
+    if _OF_VALUES & set(changes):
+        request = replace(request, mask_var=_masks_as_given(mdata, run, request.mask_var))
+    if request.related is not None and _OF_WHITENING & set(changes):
+        request = replace(request, **request.related.arguments(_index(run["samples"])))
+    merged = {
+        name: {**getattr(request, name), **value}
+        for name, value in changes.items()
+        if name in _BY_MODALITY and isinstance(value, Mapping)
+    }
+    return replace(request, **{**changes, **merged, "mods": mods})
+
+
+def _flavor_defaults(run: Mapping[str, Any]) -> list[str]:
+    """Name the settings that the flavor filled in. Where a run does not say, those at its default."""
+    if "flavor_defaults" in run:
+        return [str(name) for name in run["flavor_defaults"]]
+    flavor, n_tested = FLAVORS[run["params"]["flavor"]], run["stats"]["n_tested"]
+    defaults = flavor.max_size(int(n_tested["x"]), int(n_tested["y"])), flavor.representative
+    return [name for name, own in zip(FLAVOR_DEFAULTS, defaults, strict=True) if run["params"][name] == own]
+
+
+def _masks_as_given(mdata: MuData, run: Mapping[str, Any], tested: Mapping[str, Stored]) -> dict[str, Stored]:
+    """Add the features that were constant, as they may not be in other samples, layers or residuals."""
+    masks = {}
+    for side, (mod, (names,)) in zip("xy", tested.items(), strict=True):
+        today = modality(mdata, mod).var_names
+        if "untested" in run:
+            others = _index(run["untested"][side])
+        elif len(names) + run["stats"]["n_constant"][side] == len(today):  # so nothing was masked
+            others = today.delete([place for place in locate(mdata, mod, names) if place >= 0])
+        else:
+            others = names[:0]
+        masks[mod] = Stored(names.append(_index(others[locate(mdata, mod, others) >= 0])))
+    return masks
 
 
 def changed_mods(views: StandardisedData, mdata: MuData, key: str) -> list[str]:
@@ -102,6 +154,7 @@ def open_study(
     """Standardise the data with a stored run's settings, where there is one, and with these changes."""
     check_mudata(mdata)
     check_key(mdata, key)
+    check_writable(mdata)
     with open_session(pose_problem(mdata, amended_request(mdata, key, changes)), machinery) as session:
         views = session.standardise()
         of_run = key in mdata.uns and not changes and not changed_mods(views, mdata, key)

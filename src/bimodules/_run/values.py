@@ -80,3 +80,13 @@ def _is_whole(summary: Summary) -> bool:
 def looks_like_genotypes(summary: Summary) -> bool:
     """Say whether all values are 0, 1 or 2. Binary peaks are alike in this."""
     return _is_whole(summary) and bool(summary["highest"].max() <= 2)
+
+
+def could_be_dosages(highest: float, detected: Any) -> bool:
+    """Tell genotypes from counts, given the share of features above zero: overall, or in each sample.
+
+    Binary peaks also stop at 2, but are sparser than common variants, and vary more between samples than
+    rare ones.
+    """
+    is_even = np.ndim(detected) > 0 and np.std(detected) < 0.25 * np.mean(detected)
+    return bool(highest <= 2 and (np.mean(detected) > 0.4 or is_even))

@@ -1,4 +1,4 @@
-"""Removing the mean and the covariates."""
+"""Removing the mean and the covariates, after whitening where samples are related or unequal."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .arrays import Floats, Mask
+from .whitening import Whitening
 
 # A float32 copy of a covariate differs from it by about 1e-7.
 _REDUNDANT = 1e-6
@@ -43,14 +44,31 @@ class ResidualSpace(NamedTuple):
     """``V``."""
     weights: Floats
     """``T V'``, less the columns of the dropped axes."""
+    basis: Floats
+    """Samples by an orthonormal basis of the intercept and the covariates, whitened."""
+    whitening: Whitening | None = None
+    """What is done to features and covariates alike, before the rotation."""
 
     @classmethod
-    def beside(cls, basis: Floats) -> "ResidualSpace":
+    def beside(cls, basis: Floats, whitening: Whitening | None = None) -> "ResidualSpace":
         """Build the space from the basis that `independent_columns` returns."""
+        if whitening is not None:
+            basis = whitening.basis_of(basis)
         rank = basis.shape[1]
         factors, triangle, _ = lapack.dgeqrt(rank, basis)
         reflectors = np.tril(factors, -1) + np.eye(*basis.shape)
-        return cls(np.ascontiguousarray(reflectors), np.triu(triangle) @ reflectors[rank:].T)
+        return cls(
+            np.ascontiguousarray(reflectors), np.triu(triangle) @ reflectors[rank:].T, basis, whitening
+        )
+
+    @property
+    def white(self) -> "ResidualSpace":
+        """The same space, to and from whitened samples. Only those are alike, and may be shuffled."""
+        return self._replace(whitening=None)
+
+    def whiten(self, features: Floats) -> Floats:
+        """Turn features by samples into what `white` takes."""
+        return features if self.whitening is None else self.whitening.apply(features)
 
     @property
     def n_dims(self) -> int:
@@ -59,6 +77,7 @@ class ResidualSpace(NamedTuple):
 
     def coordinates(self, features: Floats) -> Floats:
         """Turn features by samples into residuals by coordinates."""
+        features = self.whiten(features)
         moved = (features @ self.reflectors) @ self.weights
         return np.subtract(features[:, -self.n_dims :], moved, out=moved)
 
@@ -66,4 +85,8 @@ class ResidualSpace(NamedTuple):
         """Turn residuals by coordinates back into residuals by samples."""
         residuals = -(coordinates @ self.weights.T) @ self.reflectors.T
         residuals[:, -self.n_dims :] += coordinates
-        return residuals
+        return residuals if self.whitening is None else self.whitening.undo(residuals)
+
+    def residuals(self, features: Floats) -> Floats:
+        """Turn features by samples into residuals by samples."""
+        return self.samples(self.coordinates(features))

@@ -15,11 +15,12 @@ def shuffle_samples(features: Floats, order: Counts, space: ResidualSpace) -> Fl
     and shuffled runs would find too few. The fit is Huber's, since least squares would blunt those outliers
     once here, and again when covariates are removed after the shuffle.
     """
-    if space.n_dims == features.shape[1] - 1:
+    # A shuffle leaves the intercept as it is, unless that was whitened.
+    if space.n_dims == features.shape[1] - 1 and np.ptp(space.basis) < 1e-12:
         return features[:, order]
-    robust = plain = space.samples(space.coordinates(features))
+    robust = plain = space.residuals(features)
     bound = plain.std(axis=1, keepdims=True)
     for _ in range(_ROBUST_STEPS):
         excess = robust - np.clip(robust, -bound, bound)
-        robust = plain + excess - space.samples(space.coordinates(excess))
+        robust = plain + excess - space.residuals(excess)
     return robust[:, order]

@@ -10,6 +10,7 @@ from .arrays import Counts, Floats, Floats32, Hashes, Mask
 from .covariates import ResidualSpace
 from .hashing import mix
 from .shuffling import shuffle_samples
+from .whitening import OwnRatios
 
 SUMMARY = np.dtype(
     [
@@ -35,7 +36,8 @@ class Recipe(NamedTuple):
     sample_keys: Hashes
     rank: bool = False
     shuffle: Counts | None = None
-    """An order of the samples, for the features that are marked as shuffled."""
+    """An order of the samples, for the features that are marked as shuffled. It follows whitening."""
+    own_ratios: OwnRatios | None = None
 
 
 def standardise(
@@ -46,7 +48,7 @@ def standardise(
     summary = np.zeros(n_features, dtype=SUMMARY)
     rounding = max(1e-12, 2 * float(np.finfo(block.dtype).eps)) if block.dtype.kind == "f" else 1e-12
     weights = recipe.sample_keys | np.uint64(1)
-    step = max(16, _PIECE_VALUES // n_samples)
+    step, white = max(16, _PIECE_VALUES // n_samples), recipe.space.white
     for start in range(0, n_features, step):
         piece = slice(start, start + step)
         raw = block[:, piece].toarray() if sparse.issparse(block) else block[:, piece]
@@ -55,9 +57,12 @@ def standardise(
         if recipe.rank:
             values = _normal_scores(values, mix(feature_keys[piece, None], recipe.sample_keys))
         noise = _centre(values, summary[piece], 0.0 if recipe.rank else rounding)
+        values = recipe.space.whiten(values)
+        if recipe.own_ratios is not None:
+            values = recipe.own_ratios.apply(white.residuals(values))
         if recipe.shuffle is not None:
-            values[shuffled[piece]] = shuffle_samples(values[shuffled[piece]], recipe.shuffle, recipe.space)
-        _normalise(recipe.space.coordinates(values), noise, summary[piece], out[piece])
+            values[shuffled[piece]] = shuffle_samples(values[shuffled[piece]], recipe.shuffle, white)
+        _normalise(white.coordinates(values), noise, summary[piece], out[piece])
     return summary
 
 

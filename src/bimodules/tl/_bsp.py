@@ -10,10 +10,13 @@ import pandas as pd
 from mudata import MuData
 from numpy.typing import ArrayLike
 
+from .._analyses.reliability.depth import check_depth
 from .._analyses.reliability.permutations import tuning_table
+from .._analyses.reliability.structure import check_structure
 from .._analyses.reliability.warnings import check_giants, check_tails
 from .._messages import count, count_found, logger
 from .._mudata.adjacency import edge_matrix
+from .._mudata.inputs import check_writable
 from .._mudata.store import check_key, check_mudata, write_run
 from .._run import result_tables as tables
 from .._run.problem import pose_problem
@@ -33,6 +36,8 @@ def bsp(
     alpha: float | Literal["auto"] = 0.03,
     covariates: str | Sequence[str] | pd.DataFrame | None = None,
     n_removed: int = 0,
+    related: str | pd.Series | pd.DataFrame | None = None,
+    sample_weights: str | pd.Series | None = None,
     layer: str | Mapping[str, str | None] | None = None,
     mask_var: str | ArrayLike | Mapping[str, str | ArrayLike | None] | None = None,
     mask_obs: str | ArrayLike | None = None,
@@ -60,7 +65,8 @@ def bsp(
     on the order of samples or features, nor on `n_jobs`, `max_memory` or `client`.
 
     `layer`, `mask_var`, `transform`, `missing` and `seeds` take one value for both modalities, or a dict by
-    modality, in which one that is left out has the default.
+    modality, in which one that is left out has the default. The result of :func:`~bimodules.pp.metacells`
+    brings defaults of its own.
 
     Parameters
     ----------
@@ -76,6 +82,14 @@ def bsp(
         ``"rna:X_pca"``), or a table indexed by sample. Categories become dummies; redundant ones are dropped.
     n_removed
         How many covariates were regressed out beforehand. Each costs a degree of freedom.
+    related
+        How samples are related, so that what relatives share makes no bimodule: an ``obs`` column or Series
+        of groups (donor, family); a kinship matrix, as an ``obsp`` key or a DataFrame labelled by sample on
+        both axes; or ``"genotypes"``, to compute one from the variants in use. In a cross, where every
+        variant is a large part of that kinship, ``"genotypes"`` costs hotspots much of their signal.
+    sample_weights
+        Each sample's precision (1 / variance), as an ``obs`` column or a Series, or ``"auto"`` to estimate
+        it.
     layer
         The layer to use in place of ``X``.
     mask_var
@@ -108,7 +122,8 @@ def bsp(
     key_added
         Where to store the run. An earlier run there is removed, with all that later tools added to it.
     varp
-        Whether to write ``mdata.varp``. While that is not empty, ``mu.pp.filter_var(mdata, ...)`` fails.
+        Whether to write ``mdata.varp``. Pass ``False`` if the result will be filtered where bimodules is not
+        imported.
     rng
         The seed for ties in ranks, random seeds, permutations and the check of tails.
 
@@ -130,14 +145,13 @@ def bsp(
     >>> bm.get.edges(mdata, 0).columns.tolist()
     ['bimodule', 'x', 'y', 'r']
     """
-    started = time.perf_counter()
-    check_mudata(mdata)
-    check_key(mdata, key_added)
     request = Request(
         mods=mods,
         alpha=alpha,
         covariates=covariates,
         n_removed=n_removed,
+        related=related,
+        sample_weights=sample_weights,
         layer=layer,
         mask_var=mask_var,
         mask_obs=mask_obs,
@@ -152,8 +166,19 @@ def bsp(
         representative=representative,
         rng=rng,
     )
+    run_request(
+        mdata, request, Machinery(n_jobs, max_memory, client, checkpoint), key_added=key_added, varp=varp
+    )
+
+
+def run_request(mdata: MuData, request: Request, machinery: Machinery, *, key_added: str, varp: bool) -> None:
+    """Search as asked, and store the run."""
+    started = time.perf_counter()
+    check_mudata(mdata)
+    check_key(mdata, key_added)
+    check_writable(mdata)
     problem = pose_problem(mdata, request)
-    with open_session(problem, Machinery(n_jobs, max_memory, client, checkpoint)) as session:
+    with open_session(problem, machinery) as session:
         run = _run(session)
 
     chosen = run["bimodules"]["representative"].to_numpy()
@@ -196,8 +221,9 @@ def _run(session: Session) -> dict[str, Any]:
     (result,) = session.search(views, [Level(run["params"]["alpha"], run["params"]["background_cor"])])
     run["stats"] = {
         **tables.describe_search(views, result),
-        "tail_inflation": tails.inflation,
-        "heavy_tails": bool(tails.is_heavy),
+        **tails,
         "giant": check_giants(views, result),
+        **check_structure(views, result),
+        **check_depth(views, result),
     }
     return run | tables.result_tables(views, result)

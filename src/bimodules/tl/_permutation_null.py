@@ -1,5 +1,6 @@
 """A q-value for each bimodule."""
 
+import math
 import os
 from typing import Any
 
@@ -14,6 +15,9 @@ from .._run.reload import reload_run
 from .._run.result_tables import describe_request
 from .._run.session import Machinery
 from .._validate import check_count, seed_of
+from ..core.arrays import Floats
+
+_USUAL_LEVEL = 0.05
 
 
 def permutation_null(
@@ -80,8 +84,18 @@ def permutation_null(
         f"q_value: {np.count_nonzero(q <= 0.1):,} of {count(int(chosen.sum()), 'bimodule')} have 0.1 or "
         "less."
     )
-    if 0 < (n_chosen := int(chosen.sum())) * n_permutations < 10:
+    _remark_on_floor(
+        table["log10_p"].to_numpy()[chosen], q[chosen], null["log10_p"].to_numpy(), n_permutations
+    )
+
+
+def _remark_on_floor(real: Floats, q: Floats, null: Floats, n_permutations: int) -> None:
+    """Say so if bimodules that beat every shuffled one still miss the usual level, and what that takes."""
+    unbeaten = real < null.min(initial=np.inf)
+    if (n_unbeaten := int(unbeaten.sum())) and (least := q.min()) > _USUAL_LEVEL:
         logger.warning(
-            f"With {count(n_chosen, 'bimodule')} and {count(n_permutations, 'permutation')}, no q-value can "
-            f"fall under {1 / (n_chosen * n_permutations):.2g}. Try n_permutations={-(-20 // n_chosen)}."
+            f"The permutations limit the q-values: with {count(n_permutations, 'permutation')} and "
+            f"{count(n_unbeaten, 'bimodule')} stronger than any shuffled one, no q-value can fall under "
+            f"{least:.2g}. To reach {_USUAL_LEVEL:g} takes n_permutations="
+            f"{math.ceil(round(1 / _USUAL_LEVEL) / n_unbeaten)} or more."
         )

@@ -1,5 +1,6 @@
 """Choosing the background correlation."""
 
+import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,6 +9,7 @@ from mudata import MuData
 
 from .._analyses.reliability.background import BACKGROUND_CORS, background_table
 from .._messages import logger
+from .._run.result_tables import describe_request
 from .._run.session import Machinery
 from .._run.stored import open_study
 from .._validate import check_grid
@@ -21,6 +23,7 @@ def scan_background(
     n_jobs: int | None = None,
     max_memory: int | str | None = None,
     client: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     **search: Any,
 ) -> pd.DataFrame:
     """Run the search for a grid of `background_cor`, and suggest a value that breaks up a giant bimodule.
@@ -61,7 +64,8 @@ def scan_background(
         raise ValueError(
             "scan_background needs a number as alpha. Choose the background first, and tune alpha for it."
         )
-    with open_study(mdata, key, search, Machinery(n_jobs, max_memory, client)) as study:
+    with open_study(mdata, key, search, Machinery(n_jobs, max_memory, client, checkpoint)) as study:
+        study.session.open_checkpoint(study.views, describe_request(study.views), "scan_background")
         table = background_table(study.session, study.views, grid)
     study.store("background_scan", table)
     if table["suggested"].any():

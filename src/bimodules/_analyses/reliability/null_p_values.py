@@ -68,6 +68,7 @@ def shuffled_copies(
     features: Floats, space: ResidualSpace, n_copies: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """Yield blocks of unit vectors: the features in turn, each shuffled anew and freed of the covariates."""
+    space = space.white
     in_samples = space.samples(features)
     # In their own order for now, but with the outliers that the covariates blunted.
     in_samples = shuffle_samples(in_samples, np.arange(in_samples.shape[1]), space)

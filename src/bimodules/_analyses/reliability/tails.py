@@ -73,7 +73,7 @@ def measure_tails(
         return _Spectra(fft.rfft(residuals[:, :n_rotations]), residuals[:, n_rotations:].copy())
 
     def in_samples(rows: Floats32) -> Floats32:
-        return space.samples(rows.astype(np.float64)).astype(np.float32)
+        return space.white.samples(rows.astype(np.float64)).astype(np.float32)
 
     parts = threads.map(lambda i: transform(in_samples(many[i : i + block])), range(0, len(many), block))
     others = _Spectra(*map(np.concatenate, zip(*parts, strict=True)))

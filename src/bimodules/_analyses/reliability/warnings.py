@@ -1,5 +1,7 @@
 """Warnings of the two ways in which a run misleads: heavy tails and giant bimodules."""
 
+from typing import Any
+
 from ..._messages import count, warn
 from ..._run.session import TAIL_CHECK, Session, StandardisedData
 from ..._run.values import looks_like_genotypes
@@ -10,27 +12,29 @@ from . import tails
 _GIANT_FEATURES = 100
 
 
-def check_tails(session: Session, views: StandardisedData) -> tails.Tails:
-    """Measure tail inflation on randomly drawn features, and warn if it is high."""
+def check_tails(session: Session, views: StandardisedData) -> dict[str, Any]:
+    """Measure tail inflation on randomly drawn features, warn if high, and return entries of `stats`."""
     problem, n_features = views.problem, views.backend.n_features
     sizes = [tails.n_to_draw(n, len(problem.samples)) for n in n_features]
     x, y = (views.take(side, views.draw(side, TAIL_CHECK)[: sizes[side]]) for side in (X, Y))
     n_pairs = tails.n_pairs_to_see(n_features)
     measured = tails.measure_tails(x, y, problem.space, n_pairs, problem.seed, session.threads)
+    stats: dict[str, Any] = {"tail_inflation": measured.inflation, "heavy_tails": bool(measured.is_heavy)}
     if measured.is_heavy:
+        stats["tails_cure"] = _cure_for_tails(views)
         warn(
             f"Heavy tails: with samples shuffled, pairs pass p < {tails.LEVEL:g} {measured.inflation:.0f} "
-            f"times too often, so many bimodules may be false. {_cure_for_tails(views)}"
+            f"times too often, so many bimodules may be false. {stats['tails_cure']} "
+            "bm.tl.permutation_null then gives each bimodule a q-value."
         )
-    return measured
+    return stats
 
 
 def _cure_for_tails(views: StandardisedData) -> str:
     sides = views.problem.sides
-    check = "bm.tl.permutation_null then gives each bimodule a q-value."
     rankable = [side for side in (Y, X) if not looks_like_genotypes(views.backend.summaries[side])]
     if not rankable or any(side.transform == "rank" for side in sides):
-        return f"Filter out rare features, and check the covariates for outliers. {check}"
+        return "Filter out rare features, and check the covariates for outliers."
     side = max(rankable, key=lambda side: _is_expression(sides[side].mod))
     which = "the expression side"
     if (
@@ -40,7 +44,7 @@ def _cure_for_tails(views: StandardisedData) -> str:
     ):
         # Breaking so many ties at random would drown the signal.
         side, which = 1 - side, "the modality that is not mostly zeros"
-    return f"Rank {which}, as in transform={{{sides[side].mod!r}: 'rank'}}. {check}"
+    return f"Rank {which}, as in transform={{{sides[side].mod!r}: 'rank'}}."
 
 
 def _is_mostly_ties(views: StandardisedData, side: int) -> bool:

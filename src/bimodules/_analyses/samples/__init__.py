@@ -1,0 +1,1 @@
+"""Preparing samples for a search: depth, hidden factors and metacells."""

@@ -1,0 +1,183 @@
+"""Groups, kinship and weights of samples, in the forms that users give."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+from scipy import linalg, sparse
+
+from .._messages import count, quote
+from .._runtime.resources import format_bytes, free_memory
+from ..core.arrays import Counts, Floats
+from .masks import find_annotation
+
+# Missing calls and rounding leave a kinship from genotypes with slightly negative eigenvalues.
+_NEGATIVE = 0.05
+_ASYMMETRY = 1e-4
+# The matrix, its scaled copy, the eigenvectors and LAPACK's workspace.
+_KINSHIP_COPIES = 6
+
+
+def read_relations(mdata: MuData, related: Any, samples: pd.Index) -> Counts | Floats:
+    """Return the number of each sample's group, or their kinship with a mean diagonal of 1."""
+    if isinstance(related, str):
+        if holder := _obsp_holder(mdata, related):
+            return _kinship(holder[0].obsp[holder[1]], holder[0].obs_names, holder[0].obs_names, samples)
+        try:
+            related = find_annotation(mdata, related)
+        except KeyError as error:
+            raise KeyError(
+                f"related takes an obs column, an obsp key or 'genotypes'. {error.args[0]}"
+            ) from None
+    if isinstance(related, pd.DataFrame) and related.shape[1] > 1:
+        return _kinship(related, related.index, related.columns, samples)
+    if isinstance(related, pd.DataFrame | pd.Series):
+        return _groups(_column(related, samples, "related"))
+    raise TypeError(
+        f"related must be an obs column, an obsp key, 'genotypes', or a DataFrame of samples by samples, not "
+        f"{type(related).__name__}. Samples are matched by name, so put a bare array in mdata.obsp and pass "
+        "its key."
+    )
+
+
+def read_variances(mdata: MuData, weights: Any, samples: pd.Index) -> Floats:
+    """Return the inverse of each sample's weight, scaled to a mean of 1."""
+    table = find_annotation(mdata, weights) if isinstance(weights, str) else weights
+    if not isinstance(table, pd.DataFrame | pd.Series) or pd.DataFrame(table).shape[1] != 1:
+        raise TypeError(
+            "sample_weights must be 'auto', an obs column, or a Series indexed by sample, with one number a "
+            "sample. Samples are matched by name, so put a bare array in mdata.obs and pass its name."
+        )
+    column = _column(table, samples, "sample_weights").infer_objects()
+    if column.dtype.kind not in "iuf":
+        raise TypeError(
+            f"sample_weights must be numbers, not {quote(column.unique())}. To choose samples, use mask_obs; "
+            "for groups, use related."
+        )
+    values = column.to_numpy(dtype=np.float64)
+    if (bad := ~(np.isfinite(values) & (values > 0))).any():
+        raise ValueError(
+            f"sample_weights must be finite and above 0, and is not for {count(int(bad.sum()), 'sample')}: "
+            f"{quote(samples[bad])}. Leave those out with mask_obs."
+        )
+    if values.max() / 1e8 > values.min():
+        raise ValueError(
+            f"sample_weights runs from {values.min():g} to {values.max():g}, so that some samples would "
+            "count for nothing. Give precisions (1 / variance), and leave such samples out with mask_obs."
+        )
+    variances = values.max() / values
+    return variances / variances.mean()
+
+
+def check_kinship_fits(n_samples: int) -> None:
+    """Refuse a kinship matrix that the memory cannot hold."""
+    if (needed := _KINSHIP_COPIES * 8 * n_samples**2) > (free := free_memory()):
+        raise MemoryError(
+            f"A kinship matrix of {n_samples:,} samples takes {format_bytes(needed)} to decompose, and "
+            f"{format_bytes(free)} is free. Give related a column of groups, which needs no such matrix."
+        )
+
+
+def _obsp_holder(mdata: MuData, name: str) -> tuple[Any, str] | None:
+    """Find an ``obsp`` entry: a global one, or a modality's, with or without "mod:" before it."""
+    if name in mdata.obs:
+        return None
+    if name in mdata.obsp:
+        return mdata, name
+    found = {
+        f"{mod}:{key}": (adata, key)
+        for mod, adata in mdata.mod.items()
+        for key in adata.obsp
+        if name in (key, f"{mod}:{key}")
+    }
+    if len(found) > 1:
+        raise KeyError(f"Several modalities have {name!r} in obsp. Say which: {quote(found)}.")
+    return next(iter(found.values()), None)
+
+
+def _places(names: pd.Index, samples: pd.Index, what: str) -> Counts:
+    names = names.astype(str)
+    if not names.is_unique:
+        raise ValueError(f"{what} repeats the samples {quote(names[names.duplicated()])}. Keep one of each.")
+    places = names.get_indexer(samples)
+    if len(absent := samples[places < 0]):
+        raise ValueError(
+            f"{what} lacks {count(len(absent), 'sample')}: {quote(absent)}. It has {quote(names)}. Label it "
+            "with obs_names, or leave those samples out with mask_obs."
+        )
+    return places
+
+
+def _column(table: pd.DataFrame | pd.Series, samples: pd.Index, argument: str) -> pd.Series:
+    column = pd.DataFrame(table).iloc[_places(table.index, samples, argument), 0]
+    if (missing := column.isna().to_numpy()).any():
+        raise ValueError(
+            f"{argument} has no value for {count(int(missing.sum()), 'sample')}: {quote(samples[missing])}. "
+            "Give each one, or leave them out with mask_obs."
+        )
+    return column
+
+
+def _groups(column: pd.Series) -> Counts:
+    if column.dtype.kind == "f" and (column % 1 != 0).any():
+        raise ValueError(
+            f"related must name groups, such as donors or families, and holds {quote(column.unique())}. A "
+            "measured quantity belongs in covariates."
+        )
+    groups, labels = pd.factorize(column)
+    if len(labels) in (1, len(groups)):
+        how = "all samples in one group" if len(labels) == 1 else "each sample in a group of its own"
+        raise ValueError(
+            f"related puts {how} ({quote(labels)}), so there is nothing to allow for. Name a column that "
+            "relatives share, such as the donor or family, or leave related out."
+        )
+    return groups.astype(np.int64)
+
+
+def _kinship(values: Any, rows: pd.Index, columns: pd.Index, samples: pd.Index) -> Floats:
+    check_kinship_fits(len(samples))
+    places = _places(rows, samples, "The kinship's index"), _places(columns, samples, "The kinship's header")
+    if isinstance(values, pd.DataFrame):
+        part = values.iloc[places]
+    else:
+        part = (values.tocsr() if sparse.issparse(values) else values)[places[0]][:, places[1]]
+    try:
+        kinship = np.array(part.toarray() if sparse.issparse(part) else part, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            f"The kinship must hold numbers only, with the samples' names as labels: {error}"
+        ) from None
+
+    def pair(flat: Any) -> tuple[int, int, str]:
+        i, j = divmod(int(flat), len(samples))
+        return i, j, f"{quote(samples[[i]])} and {quote(samples[[j]])}"
+
+    if not (finite := np.isfinite(kinship)).all():
+        raise ValueError(
+            f"The kinship is missing or infinite for {pair(finite.argmin())[2]}. Fill in both triangles, "
+            "with 0 for unrelated samples."
+        )
+    i, j, names = pair(np.abs(kinship - kinship.T).argmax())
+    if abs(kinship[i, j] - kinship[j, i]) > _ASYMMETRY * np.abs(kinship).max():
+        raise ValueError(
+            f"The kinship is not symmetric: for {names} it has {kinship[i, j]:g} one way and "
+            f"{kinship[j, i]:g} the other. Fill in both triangles, and check that rows and columns are "
+            "labelled rightly."
+        )
+    if (scale := kinship.diagonal().mean()) <= 0:
+        raise ValueError(
+            "The kinship is not positive semi-definite: its diagonal is not positive. Give similarities, not "
+            "distances, with each sample's kinship with itself on the diagonal."
+        )
+    kinship = (kinship + kinship.T) / (2 * scale)
+    try:
+        linalg.cholesky(kinship + _NEGATIVE * np.eye(len(kinship)), overwrite_a=True)
+    except linalg.LinAlgError:
+        raise ValueError(
+            "The kinship is not positive semi-definite: its least eigenvalue is "
+            f"{scale * linalg.eigvalsh(kinship)[0]:.3g}, beside a diagonal of {scale:.3g}. KING's estimates "
+            "and thresholded matrices are often not. Use a pedigree's matrix, plink2 --make-rel, or "
+            "related='genotypes'."
+        ) from None
+    return kinship

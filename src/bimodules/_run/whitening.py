@@ -1,0 +1,162 @@
+"""From `related` and `sample_weights` to a whitening, and from that to a stored run and back."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._messages import count, logger, progress_bar
+from .._mudata.relations import check_kinship_fits, read_relations, read_variances
+from ..core.arrays import Floats, Floats32, X, Y
+from ..core.covariates import ResidualSpace
+from ..core.standardise import Recipe
+from ..core.whitening import Whitening
+from ..core.whitening_fit import fit_whitening, kinship_of
+from .features import read_standardised
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+ARGUMENTS = ("related", "sample_weights")
+FROM_TABLE = "<table>"
+MIN_FOR_AUTO = 10
+
+_DRAWN_VALUES = 2**25
+_DRAWN_FEATURES = (256, 2000)
+
+
+class Fitted(NamedTuple):
+    """A whitening, with where it came from. Given as `related`, it stands for both arguments."""
+
+    whitening: Whitening
+    side: int
+    """The modality whose covariance it describes."""
+    names: dict[str, str]
+    """By argument in use: the name that it was given, or `FROM_TABLE`."""
+
+    @property
+    def share(self) -> float:
+        """The part of the average feature's variance that K accounts for."""
+        return self.whitening.ratio / (1 + self.whitening.ratio)
+
+    def to_entry(self) -> dict[str, Any]:
+        """Return what a run stores. With the eigenvectors, going back to it needs no decomposition."""
+        own = self.whitening
+        entry: dict[str, Any] = {"side": "xy"[self.side], "scales": own.scales}
+        if own.groups is not None:
+            entry |= {"groups": own.groups, "prior": own.prior}
+        elif own.axes is not None:
+            entry |= {"axes": own.axes, "strengths": own.strengths, "prior": own.prior}
+        return entry
+
+    @classmethod
+    def of_run(cls, run: Mapping[str, Any]) -> "Fitted | None":
+        """Undo `to_entry`."""
+        if (entry := run.get("whitening")) is None:
+            return None
+        if "groups" in entry:
+            whitening = Whitening.of_groups(entry["scales"], entry["groups"])._replace(prior=entry["prior"])
+        else:
+            whitening = Whitening(**{name: entry[name] for name in Whitening._fields if name in entry})
+        names = {name: str(run["params"][name]) for name in ARGUMENTS if name in run["params"]}
+        return cls(whitening, "xy".index(entry["side"]), names)
+
+    def arguments(self, samples: pd.Index) -> dict[str, Any]:
+        """Return the arguments that fit it anew."""
+        arguments: dict[str, Any] = dict.fromkeys(ARGUMENTS) | self.names
+        if self.names.get("sample_weights") == FROM_TABLE:
+            arguments["sample_weights"] = pd.Series(self.whitening.scales**2, samples)
+        if self.names.get("related") == FROM_TABLE and (relations := self.whitening.relations()) is not None:
+            arguments["related"] = pd.DataFrame(relations, samples, samples if relations.ndim == 2 else None)
+        return arguments
+
+
+def fit_request(mdata: MuData, plain: "Problem") -> Fitted | None:
+    """Fit what the request of a problem asks for, on that problem without whitening."""
+    related, weights, samples = plain.request.related, plain.request.sample_weights, plain.samples
+    if isinstance(related, Fitted):
+        return related
+    names = {
+        name: given if isinstance(given, str) else FROM_TABLE
+        for name, given in zip(ARGUMENTS, (related, weights), strict=True)
+        if given is not None
+    }
+    if not names:
+        return None
+    is_auto, from_genotypes = names.get("sample_weights") == "auto", names.get("related") == "genotypes"
+    variances = (
+        np.ones(len(samples)) if weights is None or is_auto else read_variances(mdata, weights, samples)
+    )
+    relations = None if related is None or from_genotypes else read_relations(mdata, related, samples)
+    if related is None and not is_auto:
+        return Fitted(Whitening.of(variances), Y, names)
+
+    side = _side_to_model(plain, from_genotypes)
+    residuals, mod = _drawn_residuals(plain, side), plain.mods[side]
+    if not len(residuals):  # standardising will say what is wrong
+        return Fitted(Whitening.of(variances), side, names)
+    if is_auto and len(residuals) < MIN_FOR_AUTO:
+        raise ValueError(
+            f"sample_weights='auto' needs {MIN_FOR_AUTO} features of {mod!r} that vary, and there are "
+            f"{len(residuals)}. Give the weights as an obs column."
+        )
+    if from_genotypes:
+        relations = _kinship_from_genotypes(plain, 1 - side)
+    whitening = fit_whitening(residuals, plain.space.basis, relations, None if is_auto else variances)
+    fitted = Fitted(whitening, side, names)
+    findings = [f"relatedness accounts for {fitted.share:.0%} of the variance"] * (related is not None)
+    low, high = np.percentile(whitening.scales**2 / np.median(whitening.scales**2), [5, 95])
+    findings += [f"nine in ten samples weigh {low:.2f} to {high:.2f} times the median"] * is_auto
+    logger.info(f"In {count(len(residuals), 'feature')} of {mod!r}, {' and '.join(findings)}.")
+    return fitted
+
+
+def _side_to_model(plain: "Problem", from_genotypes: bool) -> int:
+    """Choose the side that is near normal, which the null law rests on: y, unless that is clearly not it."""
+    ranked = [side for side in (X, Y) if plain.sides[side].transform == "rank"]
+    if len(ranked) == 1 and not from_genotypes:
+        return ranked[0]
+
+    def is_dosage(side: int) -> bool:
+        source, own = plain.source(side), plain.sides[side]
+        summary = read_standardised(own.matrix, source.recipe, source.keys, np.argsort(own.keys)[:64])[1]
+        return bool(summary["lowest"].min() >= 0 and summary["highest"].max() <= 2)
+
+    return X if is_dosage(Y) and not is_dosage(X) else Y
+
+
+def _drawn_residuals(plain: "Problem", side: int) -> Floats32:
+    """Return some features that vary, by samples. Their names decide which, and in what order."""
+    source, own, n_samples = plain.source(side), plain.sides[side], len(plain.samples)
+    order, n_wanted = np.argsort(own.keys), int(np.clip(_DRAWN_VALUES // n_samples, *_DRAWN_FEATURES))
+    residuals, n_read, n_kept = np.empty((min(n_wanted, len(order)), n_samples), dtype=np.float32), 0, 0
+    step = max(16, n_wanted // 8)
+    while n_kept < len(residuals) and n_read < len(order):
+        rows, summary = read_standardised(
+            own.matrix, source.recipe, source.keys, order[n_read : n_read + step]
+        )
+        rows = rows[summary["tested"]][: len(residuals) - n_kept]
+        residuals[n_kept : n_kept + len(rows)] = plain.space.samples(rows.astype(np.float64))
+        n_read, n_kept = n_read + step, n_kept + len(rows)
+    return residuals[:n_kept]
+
+
+def _kinship_from_genotypes(plain: "Problem", side: int) -> Floats | None:
+    own, n_samples = plain.sides[side], len(plain.samples)
+    check_kinship_fits(n_samples)
+    space = ResidualSpace.beside(plain.space.basis[:, :1])
+    recipe = Recipe(space, plain.source(side).recipe.sample_keys)
+
+    def blocks() -> Iterator[Floats]:
+        step = max(own.matrix.block_size, 1024)
+        with progress_bar("Kinship", len(own.keys)) as advance:
+            for start in range(0, len(own.keys), step):
+                features = np.arange(start, min(start + step, len(own.keys)))
+                rows, summary = read_standardised(own.matrix, recipe, own.keys, features)
+                yield space.samples(rows[summary["tested"]].astype(np.float64))
+                advance(len(features))
+
+    kinship = kinship_of(blocks(), n_samples)
+    return kinship if kinship.any() else None

@@ -1,0 +1,107 @@
+"""Sequencing depth as covariates."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._analyses.samples.depth import Depth
+from .._messages import logger, quote
+from .._mudata.features import check_unique, modality
+from .._mudata.inputs import check_writable
+from .._mudata.matrices import stored_matrix
+from .._mudata.store import check_mudata, make_writable
+from .._run.values import could_be_dosages
+
+
+def add_depth(
+    mdata: MuData,
+    *,
+    mods: str | Sequence[str] | None = None,
+    layer: str | Mapping[str, str | None] | None = None,
+    key_added: str = "depth",
+) -> None:
+    """Measure each sample's sequencing depth, for use as ``covariates="depth"``.
+
+    A cell that is deep in one modality is deep in the other, and normalising does not hide it: more of its
+    features are detected. That alone makes a bimodule.
+
+    Parameters
+    ----------
+    mdata
+        Counts, raw or log-normalised: dense, sparse, backed or dask. Call this before filtering features.
+    mods
+        The modalities to measure. By default all but genotypes and those with negative values.
+    layer
+        The layer to use in place of ``X``: one for all modalities, or a dict by modality.
+    key_added
+        Where to store the table.
+
+    Returns
+    -------
+    Nothing. ``mdata.obsm[key_added]`` is set to a DataFrame with, for each modality, ``{mod}_log_total`` and
+    ``{mod}_log_detected``: log1p of a sample's sum, and of its number of features above zero. A column that
+    is constant, or equal to the other, is left out. Samples that a modality lacks are NaN.
+
+    Examples
+    --------
+    >>> import anndata, mudata, numpy as np, bimodules as bm
+    >>> rna, atac = np.random.default_rng(0).poisson(0.5, (2, 50, 80))
+    >>> cells = mudata.MuData({"rna": anndata.AnnData(rna), "atac": anndata.AnnData(atac)})
+    >>> bm.pp.add_depth(cells, mods="rna")
+    >>> list(cells.obsm["depth"].columns)
+    ['rna_log_total', 'rna_log_detected']
+    """
+    check_mudata(mdata)
+    check_writable(mdata)
+    check_obsm_key(mdata, key_added)
+    if isinstance(layer, Mapping) and (unknown := [mod for mod in layer if mod not in mdata.mod]):
+        raise KeyError(f"layer names {quote(unknown)}, but the modalities are {quote(mdata.mod, 10)}.")
+    measured, skipped = {}, []
+    for mod in list(mdata.mod) if mods is None else [mods] if isinstance(mods, str) else mods:
+        adata = modality(mdata, mod)
+        check_unique(adata.obs_names, mod, "obs")
+        depth = Depth.of(stored_matrix(adata, mod, layer.get(mod) if isinstance(layer, Mapping) else layer))
+        present = depth.n_missing < adata.n_vars
+        if not depth.could_be_counts:
+            skipped.append(f"{mod!r} has negative or infinite values")
+        elif mods is None and could_be_dosages(depth.highest, depth.detected[present] / adata.n_vars):
+            skipped.append(f"{mod!r} looks like genotypes")
+        else:
+            measured[mod] = depth, adata.obs_names.where(present)
+    table = depth_table(measured, mdata.obs_names)
+    cure = "Name a layer of counts with layer={modality: name}, or the modalities with mods."
+    if table.columns.empty or (skipped and mods is not None):
+        raise ValueError(f"No depth to measure: {'; '.join(skipped) or 'all samples have the same'}. {cure}")
+    make_writable(mdata)
+    mdata.obsm[key_added] = table
+    left_out = f" Left out: {'; '.join(skipped)}. {cure}" if skipped else ""
+    logger.info(f"Added obsm[{key_added!r}], with {quote(table.columns, 10)}.{left_out}")
+
+
+def depth_table(measured: Mapping[str, tuple[Depth, pd.Index]], samples: pd.Index) -> pd.DataFrame:
+    """Tabulate each modality's depth, given with its samples' names. A sample with no name is absent."""
+    columns = {}
+    for mod, (depth, names) in measured.items():
+        own = {"detected": depth.detected}
+        if not np.array_equal(depth.total, depth.detected):
+            own = {"total": depth.total, **own}
+        for name, values in own.items():
+            column = pd.Series(np.log1p(values), index=names)[names.notna()]
+            # Totals that were scaled to be equal still differ by rounding.
+            if column.max() - column.min() > 1e-4:
+                columns[f"{mod}_log_{name}"] = column.reindex(samples).to_numpy()
+    return pd.DataFrame(columns, index=samples, columns=pd.Index(list(columns), dtype=object), dtype=float)
+
+
+def check_obsm_key(mdata: MuData, key: object) -> None:
+    """Refuse a key that could not be saved, or that would not be found as a covariate."""
+    if not isinstance(key, str) or key in ("", ".", "..") or set(key) & set("/\\\0") or key.startswith("__"):
+        raise ValueError(f"key_added={key!r} cannot be saved to h5mu or zarr. Use a plain name.")
+    if key in mdata.mod or key in mdata.obs:
+        what = "modality" if key in mdata.mod else "column of obs"
+        raise ValueError(
+            f"{key!r} names a {what}, so covariates={key!r} would not find this table. Choose another "
+            "key_added."
+        )
