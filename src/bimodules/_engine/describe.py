@@ -6,11 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core.arrays import Floats32, Indices, Pair, Sets, X, Y, positions, size
+from ..core.arrays import Floats, Floats32, Indices, Pair, Sets, X, Y, positions, size
 from ..core.null import Law
 from ..core.procedure import Block, Ends, Options
+from ..core.search import Search, SearchEnd
 from . import exact
-from .searches import search_from
+from .partners import strongest_partners
+from .searches import run_together, search_from
 from .steps import Steps
 
 Description = TypeVar("Description")
@@ -26,7 +28,22 @@ class FastData:
 
     def search_from(self, seeds: tuple[Indices, Indices], options: Options) -> list[Ends]:
         """Count how the seeds' searches end, by level."""
+        self._y_seeds = seeds[Y]
         return search_from(self.steps, seeds, options)
+
+    def run(self, level: int, searches: Sequence[Search]) -> list[SearchEnd]:
+        """Run further searches to their ends, at the level with this number."""
+        ended = run_together(
+            dict(enumerate(searches)),
+            known=lambda _, side: self.steps.known[level][side],
+            learn=lambda side, requests: self.steps.learn(side, ((level, own) for _, own in requests)),
+        )
+        return [ended[i] for i in range(len(searches))]
+
+    def first_steps(self, level: int) -> tuple[Sets, Floats]:
+        """Return, by y feature, its first step in `search_from`, and the largest |r| in that."""
+        firsts = self.steps.first[Y][level]
+        return firsts, strongest_partners(self.engine, firsts, np.sort(self._y_seeds))
 
     def law(self, pairs: Sequence[Pair]) -> Law:
         """Return the null law of each pair's sum of r²."""

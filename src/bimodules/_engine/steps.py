@@ -23,6 +23,7 @@ class Steps:
         self.known: list[list[dict[FeatureSet, FeatureSet]]] = [
             [{b"": b""}, {b"": b""}] for _ in engine.levels
         ]
+        self.first: list[list[Sets]] = []
         self._singles: dict[int, list[Sets]] = {}
         self._distinct: dict[FeatureSet, FeatureSet] = {}
         self._n_rounds = 0
@@ -32,7 +33,10 @@ class Steps:
         p, q = self.engine.backend.n_features
         if len(seeds[X]) * q + len(seeds[Y]) * p >= p * q:
             self._singles = first_pass(self.engine, self._checkpoint)
-        return [self._singles.get(side) or self._of_singles(side, np.sort(seeds[side])) for side in (X, Y)]
+        self.first = [
+            self._singles.get(side) or self._of_singles(side, np.sort(seeds[side])) for side in (X, Y)
+        ]
+        return self.first
 
     def learn(self, side: int, requests: Iterable[tuple[int, FeatureSet]]) -> None:
         """Take the steps that these (level, set) pairs ask for."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._mudata.covariates import covariate_names
-from .._mudata.savable import named_rows, text_array
+from .._mudata.savable import named_rows, text_array, text_column
 from ..core.arrays import X, Y
 from ..core.procedure import Result
 from .request import FLAVOR_DEFAULTS
@@ -36,6 +36,7 @@ def describe_request(views: StandardisedData) -> dict[str, Any]:
         "seeds": _by_side(
             *(text_array(s.seeds) if isinstance(s.seeds, pd.Index) else s.seeds for s in problem.sides)
         ),
+        **({} if request.split_limit is None else {"resolve": request.split_limit}),
         "background_cor": float(request.background_cor),
         "skip_covered_seeds": options.skip_covered_seeds,
         "max_iter": options.max_iter,
@@ -121,6 +122,9 @@ def result_tables(views: StandardisedData, result: Result) -> dict[str, pd.DataF
         },
         index=pd.Index(numbers, name="bimodule"),
     )
+    if views.problem.request.split_limit is not None:
+        bimodules["origin"] = text_column(column((b.origin for b in found), object))
+        bimodules["parent"] = column((b.parent for b in found), np.int64)
     p = len(views.names[X])
     members = joined((part for b in found for part in (b.x, b.y + p)), np.int32)
     return {

@@ -28,6 +28,7 @@ from ..core.flavors import FLAVORS
 from ..core.hashing import mix, random_order
 from ..core.null import Level
 from ..core.procedure import Options, Result, find_bimodules
+from ..core.resolve import find_resolved
 from .problem import Problem, Shuffle
 from .values import refuse_bad_values
 
@@ -160,7 +161,7 @@ class Session:
             self.budget = self.budget._replace(vectors=vectors, hits=hits)
 
     def data(self, views: StandardisedData, levels: Sequence[Level], name: str = "") -> FastData:
-        """Start the engine. `name` tells the searches of one call apart in the checkpoint."""
+        """Start an engine. `name` tells the searches of one call apart in the checkpoint."""
         harmonic = views.options().flavor.harmonic
         engine = Engine(
             views.backend, self.problem.df, levels, harmonic, self.threads, self.budget, progress_bar
@@ -169,9 +170,14 @@ class Session:
 
     def search(self, views: StandardisedData, levels: Sequence[Level], name: str = "") -> Iterator[Result]:
         """Yield a result for each level."""
-        return find_bimodules(
-            self.data(views, levels, name), (views.seeds(X), views.seeds(Y)), views.options()
-        )
+        return self.search_in(self.data(views, levels, name), views)
+
+    def search_in(self, data: FastData, views: StandardisedData) -> Iterator[Result]:
+        """Yield a result for each level of an engine that the caller has further use for."""
+        seeds, limit = (views.seeds(X), views.seeds(Y)), self.problem.request.split_limit
+        if limit is None:
+            return find_bimodules(data, seeds, views.options())
+        return find_resolved(data, seeds, views.options(), limit)
 
 
 @contextmanager

@@ -65,6 +65,7 @@ def stored_request(mdata: MuData, key: str) -> Request:
         layer=by_modality(params["layer"]),
         transform=by_modality(params["transform"]),
         missing=by_modality(params["missing"]),
+        resolve=params.get("resolve", False),
         **{name: params[name] for name in _PLAIN},
     )
 

@@ -34,6 +34,11 @@ def positions(features: FeatureSet) -> Indices:
     return np.frombuffer(features, dtype=np.int32)
 
 
+def pair_of(x: Indices, y: Indices) -> Pair:
+    """Make a pair of sets from features in any order, which may repeat."""
+    return np.unique(x).tobytes(), np.unique(y).tobytes()
+
+
 def offsets(lengths: Counts) -> Counts:
     """Return where each of these runs starts when laid end to end, and where the last one ends."""
     starts = np.zeros(len(lengths) + 1, dtype=np.int64)

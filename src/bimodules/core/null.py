@@ -129,3 +129,11 @@ class Level(NamedTuple):
     def widening(self, df: int) -> float:
         """Return what every statistic is divided by."""
         return 1 + df * self.background_cor**2
+
+    def chance(self, df: int) -> float:
+        """Return the mean r² of features that are not related."""
+        return self.widening(df) / df
+
+    def pair_bar(self, df: int, n_features: tuple[int, int]) -> float:
+        """Return the |r| at which a single pair has p = alpha / (p q)."""
+        return float(np.sqrt(pair_quantile(self.alpha / np.prod(n_features), df) * self.widening(df)))

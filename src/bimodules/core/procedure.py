@@ -3,19 +3,20 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol, TypeVar, get_args
+from typing import Literal, NamedTuple, Protocol, TypeVar, get_args
 
 import numpy as np
 
-from .arrays import Floats, Floats32, Indices, Pair, Sets, X, Y
+from .arrays import Floats, Floats32, Indices, Pair, Sets, X, Y, positions
 from .edges import Edges, essential_edges
 from .flavors import Flavor
 from .null import Law, Level
 from .overlap import Representative, resolve_overlap
-from .search import Ending, SearchEnd
+from .search import Ending, Search, SearchEnd
 from .weights import Weights, weigh
 
 Description = TypeVar("Description")
+Origin = Literal["search", "split", "rescue"]
 Ends = Counter[SearchEnd]
 """How many seeds came to each end."""
 
@@ -49,10 +50,13 @@ class Bimodule(NamedTuple):
     rms_cor: float
     edges: Edges
     weights: Weights
-    n_seeds: int
+    n_seeds: int = 0
     group: int = -1
     """The position of its representative in the result."""
     minimal: bool = True
+    origin: Origin = "search"
+    parent: int = -1
+    """With `resolve`: a number that the parts of one whole share."""
 
 
 class Result(NamedTuple):
@@ -81,6 +85,12 @@ class Data(Protocol):
     def search_from(self, seeds: tuple[Indices, Indices], options: Options) -> list[Ends]:
         """Run `search.search` from each seed, at each level."""
 
+    def run(self, level: int, searches: Sequence[Search]) -> list[SearchEnd]:
+        """Run further searches to their ends, at the level with this number."""
+
+    def first_steps(self, level: int) -> tuple[Sets, Floats]:
+        """Return, by y feature, its first step in `search_from`, and the largest |r| in that."""
+
     def law(self, pairs: Sequence[Pair]) -> Law:
         """Return the null law of each pair's sum of r²."""
 
@@ -91,45 +101,60 @@ class Data(Protocol):
 def find_bimodules(data: Data, seeds: tuple[Indices, Indices], options: Options) -> Iterator[Result]:
     """Yield a result for each level. With `skip_covered_seeds`, earlier seeds go first."""
     for level, ends in zip(data.levels, data.search_from(seeds, options), strict=True):
-        endings = dict.fromkeys(get_args(Ending), 0)
-        for end, n_seeds in ends.items():
-            endings[end.ending] += n_seeds
-        endings["skipped"] = sum(map(len, seeds)) - ends.total()
         stable = {end.bimodule: n_seeds for end, n_seeds in ends.items() if end.bimodule}
-        found = _significant(data, stable, level)
-        yield Result(*_grouped(_in_canonical_order(data, found), options), endings, len(stable) - len(found))
+        pairs = in_canonical_order(data, list(stable))
+        found = [
+            own._replace(n_seeds=stable[pair])
+            for pair, own in zip(pairs, measure(data, pairs, level), strict=True)
+            if passes_filter(data, own, level)
+        ]
+        yield Result(*_grouped(found, options), count_endings(ends, seeds), len(stable) - len(found))
 
 
-def _significant(data: Data, stable: dict[Pair, int], level: Level) -> list[Bimodule]:
-    """Keep the bimodules with p < alpha / (p q)."""
-    if not stable:
+def count_endings(ends: Ends, seeds: tuple[Indices, Indices]) -> dict[str, int]:
+    """Count the seeds by how their searches ended."""
+    endings = dict.fromkeys(get_args(Ending), 0)
+    for end, n_seeds in ends.items():
+        endings[end.ending] += n_seeds
+    return endings | {"skipped": sum(map(len, seeds)) - ends.total()}
+
+
+def passes_filter(data: Data, found: Bimodule, level: Level) -> bool:
+    """Say whether p < alpha / (p q)."""
+    return found.log10_p < math.log10(level.alpha / math.prod(data.n_features))
+
+
+def measure(data: Data, pairs: Sequence[Pair], level: Level) -> list[Bimodule]:
+    """Find the p-value, the essential edges and the members' weights of each pair of sets."""
+    if not pairs:
         return []
-    found = data.describe(list(stable), _measure)
+    found = data.describe(pairs, _measure)
     statistics = np.array([own.rms_cor**2 * len(own.x) * len(own.y) for own in found])
-    log_p = data.law(list(stable)).log_p(statistics / level.widening(data.df))
+    log_p = data.law(pairs).log_p(statistics / level.widening(data.df))
     # As precise as the float32 features. Further digits would depend on which sets shared their traces.
     log10_p = (log_p / math.log(10)).astype(np.float32)
     return [
-        own._replace(log10_p=float(own_p), rms_cor=min(own.rms_cor, 1.0), n_seeds=n_seeds)
-        for own, own_p, n_seeds in zip(found, log10_p, stable.values(), strict=True)
-        if own_p < math.log10(level.alpha / math.prod(data.n_features))
+        own._replace(log10_p=float(own_p), rms_cor=min(own.rms_cor, 1.0))
+        for own, own_p in zip(found, log10_p, strict=True)
     ]
 
 
 def _measure(block: Block) -> Bimodule:
     x, y, r, rows = block
-    return Bimodule(
-        x, y, math.nan, math.sqrt(np.vdot(r, r) / r.size), essential_edges(r), weigh(r, rows(Y)), 0
-    )
+    return Bimodule(x, y, math.nan, math.sqrt(np.vdot(r, r) / r.size), essential_edges(r), weigh(r, rows(Y)))
 
 
-def _in_canonical_order(data: Data, found: list[Bimodule]) -> list[Bimodule]:
+def in_canonical_order(data: Data, pairs: Sequence[Pair]) -> list[Pair]:
     """Sort bimodules by their features, so that ties fall the same way whatever the features' positions."""
-    ranks = [np.zeros(n, dtype=">u4") for n in data.n_features]
+    ranks = [np.zeros(n, dtype=np.uint32) for n in data.n_features]
     for side in (X, Y):
-        used = Sets.of([(own.x, own.y)[side].tobytes() for own in found]).compact()[0]
-        ranks[side][used] = data.rank(side, used) + 1
-    return sorted(found, key=lambda own: ranks[X][own.x].tobytes() + bytes(4) + ranks[Y][own.y].tobytes())
+        used = Sets.of([pair[side] for pair in pairs]).compact()[0]
+        ranks[side][used] = data.rank(side, used)
+
+    def spelled(pair: Pair) -> list[bytes]:
+        return [np.sort(ranks[side][positions(pair[side])]).astype(">u4").tobytes() for side in (X, Y)]
+
+    return sorted(pairs, key=spelled)
 
 
 def _grouped(by_name: list[Bimodule], options: Options) -> tuple[list[Bimodule], float]:

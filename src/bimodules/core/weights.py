@@ -21,23 +21,23 @@ class Weights(NamedTuple):
     """The mean r² with the other side."""
 
 
-def leading_pairs(matrix: Floats, n_pairs: int = 1) -> tuple[Floats, Floats]:
-    """Return the first left and right singular vectors as columns, each right up to a positive factor."""
+def leading_pair(matrix: Floats, tolerance: float = 1e-11) -> tuple[Floats, Floats]:
+    """Return the first left and right singular vectors, each up to a positive factor."""
     if len(matrix) > matrix.shape[1]:
-        right, left = leading_pairs(matrix.T, n_pairs)
+        right, left = leading_pair(matrix.T, tolerance)
         return left, right
     n = len(matrix)
     if n <= _DIRECT:
-        left = linalg.eigh(matrix @ matrix.T, subset_by_index=[n - n_pairs, n - 1], check_finite=False)[1]
+        left = linalg.eigh(matrix @ matrix.T, subset_by_index=[n - 1] * 2, check_finite=False)[1]
     else:
         square = LinearOperator((n, n), lambda v: matrix @ (matrix.T @ v), dtype=np.float64)
-        left = eigsh(square, n_pairs, which="LA", v0=np.cos(np.arange(n)) + 0.5, tol=1e-11)[1]
-    return left[:, ::-1], matrix.T @ left[:, ::-1]
+        left = eigsh(square, 1, which="LA", v0=np.cos(np.arange(n)) + 0.5, tol=tolerance)[1]
+    return left[:, 0], matrix.T @ left[:, 0]
 
 
 def weigh(r: Floats, y: Floats | Floats32) -> Weights:
     """Weigh the members, given their cross-correlations and y's unit vectors, with `activities`' sign."""
-    of_x, of_y = (own[:, 0] / np.linalg.norm(own) for own in leading_pairs(r))
+    of_x, of_y = (own / np.linalg.norm(own) for own in leading_pair(r))
     activity = of_y.astype(y.dtype) @ y
     sign = _sign(y @ activity / np.linalg.norm(activity))
     strengths = np.einsum("ij,ij->i", r, r) / r.shape[1], np.einsum("ij,ij->j", r, r) / len(r)
@@ -51,7 +51,7 @@ def activities(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     with each other, and with the features of y on average or, where those cancel, with the first.
     """
     sides = condensed(x), condensed(y)
-    sums = [own[:, 0] @ rows for own, rows in zip(leading_pairs(sides[0] @ sides[1].T), sides, strict=True)]
+    sums = [own @ rows for own, rows in zip(leading_pair(sides[0] @ sides[1].T), sides, strict=True)]
     of_x, of_y = (own / np.linalg.norm(own) for own in sums)
     sign = _sign(y @ of_y)
     return sign * of_x, sign * of_y

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from .._analyses.reliability.depth import check_depth
 from .._analyses.reliability.permutations import tuning_table
+from .._analyses.reliability.resolution import check_resolution
 from .._analyses.reliability.structure import check_structure
-from .._analyses.reliability.warnings import check_giants, check_tails
+from .._analyses.reliability.warnings import check_tails
 from .._messages import count, count_found, logger
 from .._mudata.adjacency import edge_matrix
 from .._mudata.inputs import check_writable
@@ -43,6 +44,7 @@ def bsp(
     mask_obs: str | ArrayLike | None = None,
     transform: Literal["rank"] | Mapping[str, Literal["rank"] | None] | None = None,
     missing: Missing | Mapping[str, Missing] = "error",
+    resolve: bool | float = False,
     background_cor: float = 0.0,
     seeds: Seeds | Mapping[str, Seeds] = None,
     skip_covered_seeds: bool = False,
@@ -102,8 +104,12 @@ def bsp(
         power where most values are zero, so beside single-cell RNA, rank the proteins.
     missing
         On NaN, raise an error or fill in the feature's mean. Samples that are wholly NaN are left out.
+    resolve
+        Go beyond the published method, which is recommended: split bimodules that hold several signals, drop
+        x members that came in by chance, and rescue strong pairs that the search walked away from. The table
+        of bimodules gains ``origin`` and ``parent``. ``True`` is 0.7; a number nearer 1 splits more readily.
     background_cor
-        The correlation that counts as background. It breaks up a giant bimodule; see
+        The correlation that counts as background: weaker ones are not taken for a signal. See
         :func:`~bimodules.tl.scan_background`.
     seeds
         The features to start searches from: all, a random fraction, or a list of names.
@@ -157,6 +163,7 @@ def bsp(
         mask_obs=mask_obs,
         transform=transform,
         missing=missing,
+        resolve=resolve,
         background_cor=background_cor,
         seeds=seeds,
         skip_covered_seeds=skip_covered_seeds,
@@ -218,11 +225,12 @@ def _run(session: Session) -> dict[str, Any]:
         run["params"]["alpha"] = float(tuning["alpha"][tuning["chosen"]].item())
         views = session.standardise()
 
-    (result,) = session.search(views, [Level(run["params"]["alpha"], run["params"]["background_cor"])])
+    data = session.data(views, [Level(run["params"]["alpha"], run["params"]["background_cor"])])
+    (result,) = session.search_in(data, views)
     run["stats"] = {
         **tables.describe_search(views, result),
         **tails,
-        "giant": check_giants(views, result),
+        **check_resolution(views, data, result),
         **check_structure(views, result),
         **check_depth(views, result),
     }

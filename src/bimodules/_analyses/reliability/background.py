@@ -8,7 +8,7 @@ import pandas as pd
 from ..._run.session import Session, StandardisedData
 from ...core.null import Level
 from ...core.procedure import Result
-from .warnings import find_giant, many_too_large
+from .resolution import is_giant, many_too_large
 
 BACKGROUND_CORS = (0.0, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.3)
 
@@ -35,5 +35,5 @@ def _summary(result: Result, n_features: tuple[int, int]) -> dict[str, float]:
         "largest_n_y": largest[1],
         "covered_x": len(np.unique(np.concatenate([[], *(own.x for own in found)]))),
         "covered_y": len(np.unique(np.concatenate([[], *(own.y for own in found)]))),
-        "giant": find_giant(result, n_features) is not None or many_too_large(result),
+        "giant": any(is_giant(own, n_features) for own in found) or many_too_large(result),
     }

@@ -1,15 +1,12 @@
-"""Warnings of the two ways in which a run misleads: heavy tails and giant bimodules."""
+"""The warning of heavy tails, with the cure that suits the data."""
 
 from typing import Any
 
-from ..._messages import count, warn
+from ..._messages import warn
 from ..._run.session import TAIL_CHECK, Session, StandardisedData
 from ..._run.values import looks_like_genotypes
 from ...core.arrays import X, Y
-from ...core.procedure import Bimodule, Result
 from . import tails
-
-_GIANT_FEATURES = 100
 
 
 def check_tails(session: Session, views: StandardisedData) -> dict[str, Any]:
@@ -59,46 +56,3 @@ def _is_dosage(views: StandardisedData, side: int) -> bool:
 
 def _is_expression(mod: str) -> bool:
     return any(word in mod.lower() for word in ("rna", "gene", "gex", "expr"))
-
-
-def find_giant(result: Result, n_features: tuple[int, int]) -> Bimodule | None:
-    """Return a bimodule that holds over half of a modality and is not small, a representative if one does."""
-    giants = [
-        found
-        for found in result.bimodules
-        if len(found.x) + len(found.y) >= _GIANT_FEATURES
-        and (2 * len(found.x) > n_features[X] or 2 * len(found.y) > n_features[Y])
-    ]
-    return giants[0] if giants else None
-
-
-def many_too_large(result: Result) -> bool:
-    """Say whether a tenth of the searches that led anywhere, and at least ten, ended too large."""
-    endings = result.endings
-    return endings["too_large"] >= max(
-        10, (sum(endings.values()) - endings["empty"] - endings["skipped"]) / 10
-    )
-
-
-def check_giants(views: StandardisedData, result: Result) -> bool:
-    """Warn of a giant bimodule, or of searches that outgrew `max_size`, and say whether there was any."""
-    (p, q), (x, y) = views.backend.n_features, views.problem.mods
-    if giant := find_giant(result, (p, q)):
-        finding = (
-            f"one holds {len(giant.x):,} of the {p:,} features of {x!r} "
-            f"and {len(giant.y):,} of the {q:,} of {y!r}"
-        )
-        if giant is not result.bimodules[giant.group]:
-            finding += " (it is no representative, so see which='all')"
-    elif many_too_large(result):
-        finding = (
-            f"{count(result.endings['too_large'], 'search', 'searches')} outgrew max_size and gave nothing"
-        )
-    else:
-        return False
-    warn(
-        f"Giant bimodule: {finding}. Variation that most features share, such as cell type, batch or depth, "
-        "does this. Remove it with covariates, or set background_cor; bm.tl.scan_background(mdata) "
-        "suggests a value."
-    )
-    return True
