@@ -16,7 +16,9 @@ def _table(path):
 
 def glucose(shared):
     folder = shared / "data/yeast_conditions"
-    snps, rna = (AnnData(_table(folder / f"{name}.tsv.gz") * 1.0) for name in ("genotypes", "expression_glucose"))
+    snps, rna = (
+        AnnData(_table(folder / f"{name}.tsv.gz") * 1.0) for name in ("genotypes", "expression_glucose")
+    )
     snps.var = _table(folder / "markers.tsv.gz").loc[snps.var_names]
     return MuData({"snps": snps, "rna": rna}), {"missing": "mean"}
 
@@ -46,7 +48,9 @@ def pbmc(shared):
 def summer(shared):
     """Temperature and rain in the US climate divisions, detrended."""
     folder = shared / "data/climate"
-    sides = {name: AnnData(_table(folder / f"{name}_jja.tsv.gz")) for name in ("temperature", "precipitation")}
+    sides = {
+        name: AnnData(_table(folder / f"{name}_jja.tsv.gz")) for name in ("temperature", "precipitation")
+    }
     for adata in sides.values():
         adata.var = _table(folder / "divisions.tsv.gz").loc[adata.var_names]
     mdata = MuData(sides)

@@ -26,7 +26,10 @@ def scan_background(
     checkpoint: str | os.PathLike[str] | None = None,
     **search: Any,
 ) -> pd.DataFrame:
-    """Run the search for a grid of `background_cor`, and suggest a value that breaks up a giant bimodule.
+    """Run the search for a grid of `background_cor`, and suggest a value.
+
+    This is for data in which weak correlations are of no interest. To break up a giant bimodule, use
+    ``bsp(resolve=True)``, which needs no tuning.
 
     The suggestion is the value with the largest effective number of bimodules, among those that leave no
     giant if there are any. It is a place to start: look at the table. The whole grid shares one first pass,
@@ -46,8 +49,9 @@ def scan_background(
     -------
     One row a value: ``background_cor``; ``n_bimodules``, the representatives; ``effective_number``;
     ``largest_n_x`` and ``largest_n_y`` of the bimodule with the most pairs; ``covered_x`` and ``covered_y``,
-    the features in any bimodule; ``giant``, whether the run would warn; and ``suggested``. It is also stored
-    for :func:`~bimodules.get.background_scan`: with the run if it has that run's settings, or else in
+    the features in any bimodule; ``giant``, whether a large one holds over half of a modality or many
+    searches outgrew `max_size`; and ``suggested``. It is also stored for
+    :func:`~bimodules.get.background_scan`: with the run if it has that run's settings, or else in
     ``mdata.uns[f"{key}_background_scan"]``.
 
     Examples
@@ -75,10 +79,8 @@ def scan_background(
             f"{best['effective_number']:.1f}, largest bimodule {best['largest_n_x']:,} x "
             f"{best['largest_n_y']:,}."
         )
-        if best["giant"]:
-            logger.warning("That still leaves a giant bimodule. Try larger values, or covariates.")
     else:
-        logger.warning(
-            "No value of the grid gave a bimodule, so none is suggested. Try smaller ones, or a larger alpha."
-        )
+        logger.warning("No value of the grid gave a bimodule, so none is suggested.")
+    if table["giant"][table["suggested"]].all() and study.session.problem.request.split_limit is None:
+        logger.warning("To break up a giant bimodule, use resolve=True in place of background_cor.")
     return table.copy()

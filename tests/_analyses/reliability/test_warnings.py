@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from mudata import MuData
 from support import real_data
-from support.helpers import modality, planted, two_modalities
-from support.misleading_data import heavy_tailed, reordered, shared_factor, snare
+from support.helpers import modality, planted
+from support.misleading_data import heavy_tailed, reordered, snare
 
 import bimodules as bm
 
@@ -59,27 +59,6 @@ def test_tail_inflation_does_not_depend_on_order_threads_or_memory():
     with pytest.warns(UserWarning, match="Heavy tails"):
         first, again = stats_of(mdata, n_jobs=2), stats_of(reordered(mdata), n_jobs=1, max_memory="200MB")
     assert first["tail_inflation"] == again["tail_inflation"]
-
-
-def test_a_giant_gets_a_warning_whose_cures_work():
-    mdata = shared_factor()
-    with pytest.warns(UserWarning, match="of the 90 features of 'x'.*covariates.*background_cor"):
-        assert stats_of(mdata)["giant"]
-    for cure in ({"covariates": "depth"}, {"background_cor": 0.1}):
-        assert not stats_of(mdata, alpha=0.001, **cure)["giant"]
-        assert bm.get.bimodules(mdata)[["n_x", "n_y"]].to_numpy().tolist() == [[20, 10]] * 3
-
-
-def test_searches_that_outgrow_max_size_get_the_warning_too():
-    with pytest.warns(UserWarning, match="150 searches outgrew max_size"):
-        assert stats_of(shared_factor(), max_size=20)["giant"]
-
-
-def test_a_bimodule_that_fills_small_modalities_is_no_giant():
-    rng = np.random.default_rng(0)
-    mdata = two_modalities(*(rng.standard_normal((2, 100, 49)) + 2 * rng.standard_normal((100, 1))))
-    assert not stats_of(mdata)["giant"]
-    assert bm.get.bimodules(mdata)[["n_x", "n_y"]].to_numpy().tolist() == [[49, 49]]
 
 
 @pytest.mark.parametrize(

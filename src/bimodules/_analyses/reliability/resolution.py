@@ -49,7 +49,8 @@ def check_resolution(views: StandardisedData, data: Data, result: Result) -> dic
             f"the best pair of {count(len(lost), 'feature')} of {views.problem.mods[Y]!r} is significant on "
             "its own, but in no bimodule"
         )
-    if findings and limit is None:
-        warn(f"Unresolved: {'; '.join(findings)}. The published method does this, and resolve=True mends it.")
     giant = outgrown or any(is_giant(own, data.n_features) for own in merged)
+    if findings and limit is None:
+        heading = "Giant bimodule" if giant else "Unresolved"
+        warn(f"{heading}: {'; '.join(findings)}. The published method does this, and resolve=True mends it.")
     return {"giant": giant, "n_merged": len(merged), "n_lost": len(lost)}
