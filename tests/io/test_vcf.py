@@ -1,6 +1,8 @@
 import gzip
 import os
+import shutil
 import sys
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -65,7 +67,7 @@ def test_gt_comes_before_ds_and_the_choice_is_logged(read, caplog):
     both = "1 5 r A C GT:DS 0/0:0.1 0/1:. 1/1:1.9"
     assert read(both).X.T.tolist() == [[0, 1, 2]]
     assert "field GT" in caplog.text
-    assert_allclose(read(both, field="DS").X.T, [[0.1, nan, 1.9]], rtol=1e-6)
+    assert_allclose(read(both, field="DS").X.T, [[0.1, 1, 1.9]], rtol=1e-6)
     caplog.clear()
     assert_allclose(read("1 5 r A C,G DS 0.5,1 . 2,0").X.T, [[0.5, nan, 2], [1, nan, 0]])
     assert "field DS" in caplog.text
@@ -115,7 +117,8 @@ def indexed_sites(request, tmp_path_factory):
 @given(chrom=st.sampled_from("12"), start=st.integers(1, 390_000), length=st.integers(5_000, 40_000))
 def test_an_index_loses_no_record(indexed_sites, chrom, start, length):
     path, sites = indexed_sites
-    snps = bm.io.read_genotypes(path, region=f"chr{chrom}:{start}-{start + length}")
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        snps = bm.io.read_genotypes(path, region=f"chr{chrom}:{start}-{start + length}")
     assert list(snps.var_names) == [
         f"{c}_{pos}" for c, pos in sites if c == chrom and 0 <= pos - start <= length
     ]
@@ -126,7 +129,43 @@ def test_index_of_an_earlier_version_is_not_used(tmp_path):
     run_program("tabix", tmp_path / "x.vcf.gz")
     os.utime(tmp_path / "x.vcf.gz.tbi", (0, 0))
     run_program("bgzip", "-f", save(tmp_path / "x.vcf", vcf_text(*THREE)))
-    assert bm.io.read_genotypes(tmp_path / "x.vcf.gz", region="1").n_vars == 2
+    with pytest.warns(UserWarning, match="does not fit.*bcftools index --force"):
+        assert bm.io.read_genotypes(tmp_path / "x.vcf.gz", region="1").n_vars == 2
+    run_program("bcftools", "index", "--force", tmp_path / "x.vcf.gz")
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert bm.io.read_genotypes(tmp_path / "x.vcf.gz", region="1").n_vars == 2
+
+
+def test_damage_under_an_index_never_ends_a_region_early(indexed_sites, tmp_path):
+    path, sites = indexed_sites
+    for file in path.parent.glob(f"{path.name}.*"):
+        shutil.copy(file, tmp_path)
+    whole, refusals = path.read_bytes(), 0
+    for at in np.linspace(0.1, 0.9, 5) * len(whole):
+        copy = save(tmp_path / path.name, whole[: int(at)] + b"\xff" * 8 + whole[int(at) + 8 :])
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                found = bm.io.read_genotypes(copy, region="1").n_vars
+        except ValueError:
+            refusals += 1
+        else:
+            assert found == sum(chrom == "1" for chrom, _ in sites)
+    assert refusals
+
+
+def test_a_fresh_index_of_an_older_copy_loses_nothing(indexed_sites, tmp_path):
+    (source, sites), path = indexed_sites, tmp_path / "calls.data"
+    kind = "b" if source.suffix == ".bcf" else "z"
+    run_program("bcftools", "view", "-i", "POS < 200000", f"-O{kind}", "-o", path, source)
+    run_program("bcftools", "index", path)
+    # This is also an indexed file whose suffix tells nothing.
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert bm.io.read_genotypes(path, region="2").n_vars == sum(
+            c == "2" and p < 200_000 for c, p in sites
+        )
+    run_program("bcftools", "view", f"-O{kind}", "-o", path, source)
+    with pytest.warns(UserWarning, match="does not fit"):
+        assert bm.io.read_genotypes(path, region="2").n_vars == sum(chrom == "2" for chrom, _ in sites)
 
 
 @pytest.mark.parametrize(
@@ -175,6 +214,7 @@ WHOLE = vcf_text(*THREE)
     ],
     ids=range(11),
 )
+@pytest.mark.filterwarnings("ignore:.*no line end")
 def test_saved_in_another_way(tmp_path, content):
     snps = bm.io.read_genotypes(save(tmp_path / "x.vcf", content))
     assert (list(snps.obs_names), snps.X.T.tolist()) == (["a", "b", "c"], DOSAGES)
@@ -190,7 +230,7 @@ def test_saved_in_another_way(tmp_path, content):
         (vcf_text(*THREE, "1 5 r A C GT 0/0 0/1 0/2"), "line 8: a call names allele 2"),
         (vcf_text("1 5 r A C DS 0 -1 2"), "line 5: -1 is not a dosage"),
         (vcf_text("1 5 r A C DS 0,5 1 2"), "line 5: DS must hold one value for each ALT"),
-        (vcf_text("1 5 r A C GP 0 1 2"), "neither GT nor DS, only 'GP'"),
+        (vcf_text("1 5 r A C DP 0 1 2"), "none of the fields GT, DS and GP, only 'DP'"),
         (vcf_text(*THREE, samples="aba"), "repeated sample ids: 'a'"),
         (vcf_text(*THREE, samples="abé").encode("cp1252"), "line 4: the id .* is not UTF-8"),
         (vcf_text(), "no variants"),
@@ -211,10 +251,9 @@ def test_no_cut_within_a_line_passes_for_the_whole(tmp_path):
             bm.io.read_genotypes(save(tmp_path / "x.vcf", WHOLE[:length]))
 
 
-def test_missing_extra_is_named(read, monkeypatch):
+def test_a_vcf_needs_no_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "cyvcf2", None)
-    with pytest.raises(ImportError, match=r'needs cyvcf2.*pip install "\.\[io\]"'):
-        read(*THREE)
+    assert read(*THREE).X.T.tolist() == DOSAGES
 
 
 def test_too_large_for_memory_is_refused_from_the_first_lines(tmp_path, monkeypatch):

@@ -61,6 +61,30 @@ def test_marks_of_both_filters_add_up_in_a_backed_file(tmp_path):
     assert list(snps.var["keep"]) == [False, True, False, True]
 
 
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_array])
+def test_both_filters_on_dask(form):
+    dask_array = pytest.importorskip("dask.array")
+    values = np.array([[0] * 9 + [1], [0] * 8 + [1, 2], [0] * 8 + [1, 2], [0, 1] * 4 + [1, nan]])
+    snps = genotypes(values, chrom="1", start=[1, 2, 3, 4])
+    snps.X = dask_array.from_array(snps.X, chunks=(4, 4)).map_blocks(form)
+    bm.pp.filter_variants(snps, min_maf=0.1)
+    bm.pp.ld_prune(snps)
+    assert list(snps.var_names) == ["v1", "v3"]
+    assert snps.X.compute().shape == (10, 2)
+
+
+@pytest.mark.parametrize("form", ["chr1:{}", "1:{}", "1:{}:A:G", "chr1_{}_A_G"])
+@pytest.mark.parametrize("whole", [True, False])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_pruning_by_names_that_were_made_unique(form, whole):
+    snps = genotypes([[0, 1, 2, 1]] * 3)
+    snps.var_names = names = [form.format(position) for position in (100, 200, 9000)]
+    mdata = MuData({"dna": snps, "rna": snps.copy()})
+    mdata.var_names_make_unique()
+    bm.pp.ld_prune(mdata if whole else mdata["dna"], mod="dna", window=1000)
+    assert list(mdata["dna"].var_names) == [f"dna:{names[0]}", f"dna:{names[2]}"]
+
+
 def test_ploidy():
     snps = genotypes([[4, 4, 4, 4], [4, 4, 3, 2]])
     with pytest.raises(ValueError, match="pass ploidy"):

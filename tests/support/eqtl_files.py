@@ -1,5 +1,6 @@
 """Small files of the kinds that eQTL labs have."""
 
+import shlex
 import shutil
 import subprocess
 
@@ -29,6 +30,12 @@ def run_program(program, *arguments):
         pytest.skip(f"needs {program}")
     modest = ["--threads", "1", "--memory", "1000"] if program.startswith("plink") else []
     subprocess.run([program, *modest, *map(str, arguments)], check=True, capture_output=True)
+
+
+def follow_advice(message):
+    """Run the command that an error quotes between backticks."""
+    program, *arguments = shlex.split(str(message).split("`")[1])
+    run_program(program, *arguments)
 
 
 def small_study(n_samples=80):

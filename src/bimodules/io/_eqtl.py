@@ -1,15 +1,16 @@
 """Reading the files of an eQTL study into one MuData."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Literal
 
 from mudata import MuData
 
 from .._docs import parameters_as_in
+from .._genome.alleles import check_ploidy
 from .._mudata.build import build_mudata
 from .._text import FilePath
 from ._covariates import load_covariates
-from ._formats.detect import open_genotypes
+from ._formats.detect import TableOptions, open_genotypes
 from ._formats.region import Region
 from ._formats.samples import as_ids, locate_samples, shared_samples
 from ._formats.tables.covariates import CovariateTable
@@ -29,8 +30,11 @@ def read_eqtl(
     region: str | None = None,
     samples: Iterable[str] | None = None,
     field: Literal["GT", "DS"] | None = None,
+    ploidy: float | None = None,
     variant_positions: FilePath | None = None,
     gene_positions: FilePath | None = None,
+    variant_columns: Mapping[str, str | None] | None = None,
+    gene_columns: Mapping[str, str | None] | None = None,
     missing_code: float | None = None,
     decimal: Literal[".", ","] | None = None,
 ) -> MuData:
@@ -39,7 +43,7 @@ def read_eqtl(
     Samples are matched by id, which also tells which way round each table is. Those that are not in every
     file are left out, with a warning that names them.
 
-    `region`, `field` and `missing_code` apply to the genotypes alone.
+    `region`, `field`, `ploidy` and `missing_code` apply to the genotypes alone.
 
     Parameters
     ----------
@@ -53,6 +57,9 @@ def read_eqtl(
         The ids of the samples to read. Each must be in every file.
     variant_positions, gene_positions
         Files of positions, such as MatrixEQTL's two tables. For genes, a GTF or GFF3 will do too.
+    variant_columns, gene_columns
+        The columns that hold those positions, where their names are unusual: a dict with any of the keys
+        ``"chrom"``, ``"start"``, ``"end"``, ``"strand"``, ``"id"`` and ``"unit"``.
     decimal
         The decimal mark of the tables, if their numbers leave that in doubt.
 
@@ -61,17 +68,17 @@ def read_eqtl(
     The modalities ``snps`` and ``rna``, with the same samples. The covariates are a DataFrame in
     ``obsm["covariates"]``: pass ``covariates="covariates"`` to :func:`~bimodules.tl.bsp`.
     """
+    check_ploidy(ploidy)
     wanted, stretch = as_ids(samples), None if region is None else Region.parse(region)
     table = LabelledTable(phenotypes, decimal)
     snps = open_genotypes(
         genotypes,
+        TableOptions(variant_positions, missing_code, columns=variant_columns),
         field=field,
-        positions=variant_positions,
-        missing_code=missing_code,
         decimal=decimal,
         known_samples=lambda: wanted or table.all_names(),
     )
-    rna = FeatureTable(table, positions=gene_positions, known_samples=snps.samples)
+    rna = FeatureTable(table, positions=gene_positions, columns=gene_columns, known_samples=snps.samples)
     confounders = (
         None if covariates is None else CovariateTable(LabelledTable(covariates, decimal), None, snps.samples)
     )
@@ -86,7 +93,7 @@ def read_eqtl(
     # The small files come first, so that a fault in one shows before the long read.
     design = load_covariates(confounders, wanted) if confounders else None
     expression = load_phenotypes(rna, wanted)
-    mdata = build_mudata({"snps": load_genotypes(snps, wanted, stretch), "rna": expression})
+    mdata = build_mudata({"snps": load_genotypes(snps, wanted, stretch, ploidy), "rna": expression})
     if design is not None:
         mdata.obsm["covariates"] = design
     return mdata

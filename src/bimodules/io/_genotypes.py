@@ -1,37 +1,45 @@
 """Reading genotypes."""
 
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from numpy.typing import NDArray
 
-from .._genome.alleles import allele_frequencies
-from .._messages import count, logger
+from .._docs import parameters_as_in
+from .._genome.alleles import DOSAGE_ROUNDING, allele_frequencies, check_ploidy, infer_ploidy
+from .._messages import count, logger, quote, warn
 from .._text import FilePath
-from ._formats.detect import open_genotypes
+from ._formats.detect import TableOptions, open_genotypes
 from ._formats.region import Region
 from ._formats.samples import as_ids, locate_samples
+from ._formats.tables.dosages import DosageTable
 from ._formats.tables.labelled import Orientation
 from ._formats.variants import GenotypeFile
+from ._phenotypes import read_phenotypes
 
 
+@parameters_as_in(read_phenotypes)
 def read_genotypes(
     path: FilePath,
     *,
     region: str | None = None,
     samples: Iterable[str] | None = None,
     field: Literal["GT", "DS"] | None = None,
+    ploidy: float | None = None,
     positions: FilePath | None = None,
     missing_code: float | None = None,
     samples_in: Orientation | None = None,
     decimal: Literal[".", ","] | None = None,
+    name_column: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> AnnData:
-    """Read genotypes from VCF, BCF, PLINK 1, PLINK 2 or a table of dosages.
+    """Read genotypes from VCF, BCF, PLINK 1, PLINK 2 or a table of dosages or letters.
 
-    All but tables need the ``io`` extra. A site with several ALT alleles gives one variant for each. Variants
-    whose id is ``.`` or is repeated are named ``chrom:pos:ref:alt``.
+    BCF and PLINK's binary files need the ``io`` extra. A site with several ALT alleles gives one variant for
+    each. Variants whose id is ``.`` or is repeated are named ``chrom:pos:ref:alt``.
 
     Parameters
     ----------
@@ -43,8 +51,13 @@ def read_genotypes(
     samples
         The ids of the samples to read, in the order wanted.
     field
-        ``"GT"`` for hard calls or ``"DS"`` for dosages. By default, ``GT`` where a VCF has it, and dosages
-        where a PLINK 2 set has them.
+        ``"GT"`` for hard calls alone. ``"DS"`` for dosages (a VCF's ``DS``, or else the mean of its ``GP``),
+        and the hard call where one has no dosage. By default, a VCF gives the hard call, and the dosage where
+        there is none; a PLINK 2 set gives dosages.
+    ploidy
+        The number of alleles in a call, for ``allele_frequency``. By default each variant has its own: that
+        of its ``GT``, or else 2, or its highest dosage if that is more. If most variants have dosages above
+        2, their commonest ploidy takes the place of 2.
     positions
         For a table: a second table with each variant's name, chromosome and position, as for MatrixEQTL.
     missing_code
@@ -61,35 +74,30 @@ def read_genotypes(
     where a call is missing. ``var`` has, as far as the file tells them:
 
     ``chrom``, ``start``, ``end``
-        The position of the reference allele, 1-based and closed.
+        The position of the reference allele, 1-based and closed. A structural variant reaches to its
+        ``END``.
     ``ref``, ``alt``, ``counted_allele``
-        ALT is counted. In PLINK 1 that is allele 1.
+        ALT is counted. In PLINK 1 that is allele 1. A ``.traw`` has ``counted_allele`` and ``other_allele``.
     ``ploidy``
         The mean number of alleles in a call.
     ``allele_frequency``
         The frequency of the counted allele in the samples read.
     """
+    check_ploidy(ploidy)
     wanted, stretch = as_ids(samples), None if region is None else Region.parse(region)
-    file = open_genotypes(
-        path,
-        field=field,
-        positions=positions,
-        missing_code=missing_code,
-        decimal=decimal,
-        samples_in=samples_in,
-        known_samples=lambda: wanted or (),
-    )
-    return load_genotypes(file, wanted, stretch)
+    options = TableOptions(positions, missing_code, samples_in, name_column, columns)
+    file = open_genotypes(path, options, field=field, decimal=decimal, known_samples=lambda: wanted or ())
+    return load_genotypes(file, wanted, stretch, ploidy)
 
 
-def load_genotypes(file: GenotypeFile, samples: list[str] | None, region: Region | None) -> AnnData:
+def load_genotypes(
+    file: GenotypeFile, samples: list[str] | None, region: Region | None, ploidy: float | None
+) -> AnnData:
     """Read these samples of an open file."""
     values, var = file.read(locate_samples(file.samples, samples, file.path), region)
     if not len(var):
         raise ValueError(f"{file.path} has no variants{' in that region' if region else ''}.")
-    if "ploidy" not in var:
-        # Rounding can put a diploid's dosage a little over 2.
-        var = var.assign(ploidy=max(2.0, np.ceil(float(np.fmax.reduce(values, axis=None, initial=0)) - 0.01)))
+    var = var.assign(ploidy=_ploidies(file, values, var, ploidy))
     frequency, missing = allele_frequencies(values.T, var["ploidy"].to_numpy())
     adata = AnnData(
         values.T,
@@ -101,3 +109,27 @@ def load_genotypes(file: GenotypeFile, samples: list[str] | None, region: Region
         + (f", with {count(int(missing.sum()), 'missing call')}." if missing.any() else ".")
     )
     return adata
+
+
+def _ploidies(
+    file: GenotypeFile, values: NDArray[Any], var: pd.DataFrame, given: float | None
+) -> NDArray[np.float64]:
+    """Return each variant's ploidy: as given, as the file tells it, or as its dosages suggest."""
+    highest, is_table = np.fmax.reduce(values, axis=1, initial=0), isinstance(file, DosageTable)
+    top = int(highest.argmax())
+    found = f"{file.path.name} has dosages up to {highest[top]:g} (in {var.index[top]!r})"
+    as_code = f" If that value stands for a missing call, pass missing_code={highest[top]:g}." * is_table
+    if given is not None:
+        if highest[top] > given + DOSAGE_ROUNDING:
+            raise ValueError(f"{found}, which is more than ploidy={given:g}. Leave out ploidy.{as_code}")
+        return np.full(len(var), float(given))
+
+    told = np.asarray(var.get("ploidy", np.full(len(var), np.nan)), dtype=np.float64)
+    inferred, usual = infer_ploidy(highest)
+    if len(above := var.index[np.isnan(told) & (highest > 2 + DOSAGE_ROUNDING)]):
+        (warn if is_table else logger.info)(
+            f"{found}. The ploidy is taken to be {usual:g}, or a variant's highest dosage if that is more. "
+            f"Dosages pass 2 in {count(len(above), 'variant')}: {quote(above)}. Pass ploidy if all have the "
+            f"same.{as_code}"
+        )
+    return np.where(np.isnan(told), inferred, told)

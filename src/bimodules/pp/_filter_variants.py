@@ -5,7 +5,7 @@ from anndata import AnnData
 from mudata import MuData
 
 from .._analyses.variants.filtering import Genotypes
-from .._genome.alleles import allele_frequencies
+from .._genome.alleles import DOSAGE_ROUNDING, allele_frequencies, check_ploidy
 from .._messages import count, logger, quote
 
 # 1 - 0.9 is a little under 0.1, and must pass a limit of 0.1.
@@ -55,13 +55,12 @@ def filter_variants(
         raise ValueError(f"min_maf must be between 0 and 0.5, not {min_maf!r}.")
     if not 0 <= max_missing <= 1:
         raise ValueError(f"max_missing must be a share between 0 and 1, not {max_missing!r}.")
-    if ploidy is not None and not ploidy > 0:
-        raise ValueError(f"ploidy must be positive, not {ploidy!r}.")
+    check_ploidy(ploidy)
     genotypes = Genotypes.find(data, mod, key_added)
     var, candidates = genotypes.adata.var, genotypes.candidates()
-    copies = ploidy or np.asarray(var.get("ploidy", 2), dtype=float)
+    copies = ploidy or np.nan_to_num(np.asarray(var.get("ploidy", 2), dtype=float), nan=2)
     frequency, n_missing = allele_frequencies(genotypes.matrix(), copies)
-    impossible = (frequency < 0) | (frequency * copies > np.ceil(copies) + 0.01)
+    impossible = (frequency < 0) | (frequency * copies > np.ceil(copies) + DOSAGE_ROUNDING)
     if impossible.any():
         raise ValueError(
             f"The mean of {quote(var.index[impossible])} is not between 0 and the ploidy, so X does not "

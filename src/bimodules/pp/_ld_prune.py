@@ -9,7 +9,6 @@ from .._analyses.variants.filtering import Genotypes
 from .._analyses.variants.ld import prune_chromosome
 from .._docs import parameters_as_in
 from .._genome.chromosomes import normal_forms
-from .._genome.positions import find_positions
 from .._messages import count, logger, progress_bar, quote
 from ._filter_variants import filter_variants
 
@@ -53,7 +52,7 @@ def ld_prune(
         raise ValueError(f"window must be a number of bases, not {window!r}.")
     genotypes = Genotypes.find(data, mod, key_added)
     var, candidates = genotypes.adata.var, genotypes.candidates()
-    found = find_positions(var)
+    found = genotypes.positions()
     if found is None:
         raise ValueError(
             f"ld_prune needs positions, but var has no columns for chromosome and start, and names such as "

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ..._genome.positions import find_positions, from_names
 from ..._messages import quote
 from ..._mudata.features import modality
 from ..._mudata.subset import keep_features
@@ -48,8 +50,24 @@ class Genotypes:
 
     def matrix(self) -> Any:
         """Return the dosages in a form that gives blocks of columns cheaply."""
-        matrix = self.adata.X.to_memory() if hasattr(self.adata.X, "to_memory") else self.adata.X
+        matrix = self.adata.X
+        # Sparse storage is mostly by rows, so that each block of columns would cost a pass over all of it.
+        if hasattr(matrix, "to_memory"):
+            matrix = matrix.to_memory()
+        elif hasattr(matrix, "dask") and sparse.issparse(matrix._meta):
+            matrix = matrix.compute()
         return matrix.tocsc() if sparse.issparse(matrix) else matrix
+
+    def positions(self) -> pd.DataFrame | None:
+        """Return the variants' positions, past the ``mod:`` that ``var_names_make_unique`` puts first."""
+        var = self.adata.var
+        prefix = str(var.index[0]).partition(":")[0] + ":" if len(var) else ""
+        names = pd.Index([str(name).removeprefix(prefix) for name in var.index], dtype=object)
+        # The first part of a name may as well be its chromosome, and then the rest is not a position.
+        is_modality = (
+            all(str(name).startswith(prefix) for name in var.index) and from_names(names) is not None
+        )
+        return find_positions(var.set_axis(names) if is_modality else var)
 
     def candidates(self) -> NDArray[np.bool_]:
         """Tell which variants no earlier filter has marked as dropped in the same column."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._genome.alleles import _dense
+from ..._genome.alleles import as_dense
 
 _CANDIDATES = 256
 # A pair that is at the threshold to within rounding is not left in.
@@ -16,7 +16,7 @@ _ROUNDING = 1e-9
 def _unit_rows(matrix: Any, variants: NDArray[np.intp]) -> NDArray[np.float64]:
     """Return these variants as centred rows of length 1, 0 where missing. A constant one is all 0."""
     ascending, order = np.unique(variants, return_inverse=True)
-    rows = _dense(matrix[:, ascending]).T[order].astype(np.float64)
+    rows = as_dense(matrix[:, ascending]).T[order].astype(np.float64)
     called = np.isfinite(rows)
     rows[~called] = 0
     size = np.linalg.norm(rows, axis=1, keepdims=True)

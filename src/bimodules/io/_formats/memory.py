@@ -1,5 +1,6 @@
 """Holding a matrix as it is read, and refusing one that would not fit."""
 
+import lzma
 import zlib
 from pathlib import Path
 from typing import Any
@@ -35,7 +36,7 @@ def sample_of(path: Path) -> tuple[bytes, float]:
     with path.open("rb") as raw, open_bytes(raw) as stream:
         try:
             head = stream.read(_SAMPLE_BYTES)
-        except (EOFError, OSError, zlib.error):
+        except (EOFError, OSError, zlib.error, lzma.LZMAError):
             # The reader itself will say where the file is damaged.
             return b"", 1.0
         return head, path.stat().st_size / raw.tell() if len(head) == _SAMPLE_BYTES else 1.0

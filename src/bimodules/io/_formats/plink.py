@@ -1,7 +1,6 @@
 """PLINK 1 (.bed, .bim, .fam) through bed-reader, and PLINK 2 (.pgen, .pvar, .psam) through pgenlib."""
 
 import os
-import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -10,80 +9,87 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._messages import count, logger, progress_bar
+from ..._messages import count, logger, progress_bar, warn
 from ..._text import numbered_lines
-from .extras import require
+from ..._text.lines import warn_if_unended
+from .extras import command, require
 from .memory import GrowingMatrix, block_rows, check_fits
 from .region import Region
-from .variants import variant_table
+from .variants import Sites, end_in_info, parse_position
 
 BED_MAGIC = b"\x6c\x1b"
 _PGEN_MISSING, _BED_MISSING = -9, -127
-# What the columns are where a file has no header. In a .bim, the allele that is counted comes first.
-_FAM, _BIM = ["FID", "IID", "PAT", "MAT", "SEX", "PHENO"], ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
+# What the columns are where a file has no header, by their number. Further ones are passed over.
+_FAM = {5: ["FID", "IID", "PAT", "MAT", "SEX"]}
+# In a .bim, the allele that is counted comes first.
+_BIM = {6: ["CHROM", "ID", "CM", "POS", "ALT", "REF"], 5: ["CHROM", "ID", "POS", "ALT", "REF"]}
+_OPTIONAL = {"FID", "SID", "INFO"}
 
 
 def _companion(path: Path, *suffixes: str) -> Path:
     for suffix in suffixes:
         if (companion := path.with_suffix(suffix)).is_file():
             return companion
-    if (packed := path.with_suffix(f"{suffixes[0]}.zst")).exists():
-        raise ValueError(f"{packed} is compressed with zstd. Unpack it with plink2 --zst-decompress.")
+    for suffix in suffixes:
+        if (packed := path.with_suffix(f"{suffix}.zst")).exists():
+            unpack = command("plink2", "--zst-decompress", packed, path.with_suffix(suffix))
+            raise ValueError(f"{packed} is compressed with zstd. Unpack it with `{unpack}`.")
     raise FileNotFoundError(f"{path} needs {path.with_suffix(suffixes[0])} beside it, which is not there.")
 
 
-def _rows(path: Path, names: list[str], wanted: list[str]) -> Iterator[tuple[int, list[str]]]:
-    """Yield the `wanted` fields of each line, with ``"0"`` for a family id that the file lacks."""
+def _rows(path: Path, layouts: dict[int, list[str]], wanted: list[str]) -> Iterator[tuple[int, list[str]]]:
+    """Yield the `wanted` fields of each line, with ``"0"`` for an optional one that the file lacks."""
+    names: list[str] = []
     places: list[int] = []
     for number, line in numbered_lines(path):
-        if line.startswith("##"):
-            continue
+        fields = line.split()
         if line.startswith("#") and not places:
-            names = line[1:].split()
+            if fields[0] in ("#FID", "#IID", "#CHROM"):
+                names = [fields[0][1:], *fields[1:]]
             continue
         if not places:
-            if absent := [name for name in wanted if name not in names and name != "FID"]:
+            width = len(names) or max(len(fields), min(layouts))
+            names = names or next(layout for n, layout in layouts.items() if width >= n)
+            if absent := [name for name in wanted if name not in names and name not in _OPTIONAL]:
                 raise ValueError(f"{path} has no column {absent[0]}.")
             places = [names.index(name) if name in names else -1 for name in wanted]
-        fields = line.split()
         # Only the free text of INFO may hold spaces.
-        if len(fields) < len(names) or (len(fields) > len(names) and "INFO" not in names):
+        if len(fields) < width or (len(fields) > width and "INFO" not in names):
             raise ValueError(
-                f"{path}, line {number:,} has {count(len(fields), 'field')}, not {len(names)}. "
+                f"{path}, line {number:,} has {count(len(fields), 'field')}, not {width}. "
                 "The file is cut short or damaged, or an id holds a space."
             )
         yield number, [fields[place] if place >= 0 else "0" for place in places]
+    warn_if_unended(path)
 
 
 def _read_samples(path: Path) -> list[str]:
-    people = [fields for _, fields in _rows(path, _FAM, ["FID", "IID"])]
-    ids = [person for _, person in people]
-    if len(set(ids)) == len(ids) or len({family for family, _ in people}) == 1:
-        return ids
-    logger.info(f"Individual ids repeat in {path.name}, so samples are named FID_IID.")
-    return ["_".join(person) for person in people]
+    """Name the samples by their IID, with their FID or SID where it takes that to tell them apart."""
+    people = [fields for _, fields in _rows(path, _FAM, ["FID", "IID", "SID"])]
+    for form, parts in {
+        "IID": slice(1, 2),
+        "FID_IID": slice(2),
+        "IID_SID": slice(1, 3),
+        "FID_IID_SID": slice(3),
+    }.items():
+        ids = ["_".join(person[parts]) for person in people]
+        if len(set(ids)) == len(ids):
+            if form != "IID":
+                logger.info(f"Individual ids repeat in {path.name}, so samples are named {form}.")
+            return ids
+    return [person[1] for person in people]
 
 
 def _read_variants(path: Path) -> tuple[pd.DataFrame, NDArray[np.intp]]:
     """Return one row for each ALT allele, and how many of them each record has."""
-    ids, chroms, positions, refs, alts, n_alts = [], [], [], [], [], []
-    for number, (name, chrom, position, ref, alt) in _rows(path, _BIM, ["ID", "CHROM", "POS", "REF", "ALT"]):
-        try:
-            # R writes 100000 as 1e+05.
-            start = float(position)
-        except ValueError:
-            start = np.nan
-        if not (start.is_integer() and abs(start) < 2**53):
-            raise ValueError(f"{path}, line {number:,}: the position {position!r} is not a whole number.")
-        alleles = alt.split(",")
-        n_alts.append(len(alleles))
-        for allele in alleles:
-            ids.append(name)
-            chroms.append(sys.intern(chrom))
-            positions.append(int(start))
-            refs.append(ref)
-            alts.append(allele)
-    return variant_table(ids, chroms, positions, refs, alts), np.array(n_alts, dtype=np.intp)
+    sites, n_alts = Sites(), []
+    for number, fields in _rows(path, _BIM, ["ID", "CHROM", "POS", "REF", "ALT", "INFO"]):
+        name, chrom, written, ref, alt, info = fields
+        if (position := parse_position(written)) is None:
+            raise ValueError(f"{path}, line {number:,}: the position {written!r} is not a whole number.")
+        sites.add(name, chrom, position, ref, alt.split(","), end_in_info(chrom, position, alt, info))
+        n_alts.append(alt.count(",") + 1)
+    return sites.table(), np.array(n_alts, dtype=np.intp)
 
 
 def _gather(
@@ -112,25 +118,34 @@ class Plink1File:
     """A .bed file with its .bim and .fam."""
 
     def __init__(self, path: Path) -> None:
-        self._bed_reader = require("bed_reader", path)
-        self.path, self._bim = path, _companion(path, ".bim")
-        self.samples = _read_samples(_companion(path, ".fam"))
+        self._bim, fam = _companion(path, ".bim", ".pvar"), _companion(path, ".fam", ".psam")
+        self._bed_reader = require("bed_reader", path, "--pgen", path, "--pvar", self._bim, "--psam", fam)
+        self.path, self.samples = path, _read_samples(fam)
+
+    def _check_size(self, n_variants: int) -> None:
+        """Compare the file with the numbers of samples and variants, which it does not hold itself."""
+        content = np.memmap(self.path, np.uint8, "r")
+        shape = n_variants, len(self.samples)
+        n_rows, n_columns = shape if content[2] else shape[::-1]
+        if len(content) != (expected := 3 + n_rows * -(-n_columns // 4)):
+            raise ValueError(
+                f"{self.path} has {len(content):,} bytes, but {count(n_variants, 'variant')} in its .bim and "
+                f"{count(len(self.samples), 'sample')} in its .fam need {expected:,}. "
+                "One of the three is cut short, or is from another set."
+            )
+        # A byte holds four calls, so up to three lost lines show only in what should be padding.
+        if n_columns % 4 and n_rows:
+            padding = content[3:].reshape(n_rows, -1)[:1000, -1] >> 2 * (n_columns % 4)
+            if padding.min() != padding.max():
+                warn(
+                    f"{self.path.name} seems to hold more {'samples' if content[2] else 'variants'} than the "
+                    f"{n_columns:,} listed beside it. That list may be cut short, or from another set."
+                )
 
     def read(self, columns: NDArray[np.intp], region: Region | None) -> tuple[NDArray[Any], pd.DataFrame]:
         """Return the counts of allele 1 in these samples, one row a variant, and the table of variants."""
         var, n_samples = _read_variants(self._bim)[0], len(self.samples)
-        with self.path.open("rb") as raw:
-            if raw.read(3) != BED_MAGIC + b"\x01":
-                raise ValueError(
-                    f"{self.path} is not a variant-major .bed. Rewrite it with plink --make-bed."
-                )
-        size, expected = self.path.stat().st_size, 3 + len(var) * -(-n_samples // 4)
-        if size != expected:
-            raise ValueError(
-                f"{self.path} has {size:,} bytes, but {count(len(var), 'variant')} in its .bim and "
-                f"{count(n_samples, 'sample')} in its .fam need {expected:,}. "
-                "One of the three is cut short, or is from another set."
-            )
+        self._check_size(len(var))
         with self._bed_reader.open_bed(self.path, iid_count=n_samples, sid_count=len(var)) as bed:
 
             def read_block(rows: NDArray[np.intp]) -> NDArray[Any]:
@@ -143,9 +158,9 @@ class Plink2File:
     """A .pgen file with its .pvar and .psam."""
 
     def __init__(self, path: Path, field: str | None) -> None:
-        self._pgenlib = require("pgenlib", path)
-        self.path, self._field, self._pvar = path, field, _companion(path, ".pvar", ".bim")
-        self.samples = _read_samples(_companion(path, ".psam", ".fam"))
+        self._pvar, psam = _companion(path, ".pvar", ".bim"), _companion(path, ".psam", ".fam")
+        self._pgenlib = require("pgenlib", path, "--pgen", path, "--pvar", self._pvar, "--psam", psam)
+        self.path, self._field, self.samples = path, field, _read_samples(psam)
 
     def read(self, columns: NDArray[np.intp], region: Region | None) -> tuple[NDArray[Any], pd.DataFrame]:
         """Return the dosages of these samples, one row an ALT allele, and the table of those alleles."""

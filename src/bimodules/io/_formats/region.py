@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._genome.chromosomes import normal_forms
+from ..._genome.chromosomes import bare_name, normal_forms
 from ..._messages import quote
 
 _STRETCH = re.compile(r"(.+):(\d[\d,]*)-(\d[\d,]*)?")
@@ -38,8 +38,16 @@ class Region:
     def spellings(self, chroms: Iterable[str]) -> list[str]:
         """Return those of a file's chromosomes that are this one, however they are spelled."""
         names = list(chroms)
-        theirs, ours = normal_forms(names, [self.chrom])
-        same = [name for name, normal in zip(names, theirs, strict=True) if normal == ours[0]]
+        same = [name for name in names if bare_name(name) == bare_name(self.chrom)]
+        # X takes in its other names, such as PAR1 and 23. Those, where the file has them, stand alone.
+        if not same or bare_name(self.chrom) == "X":
+            theirs, ours = normal_forms(names, [self.chrom])
+            same = [name for name, normal in zip(names, theirs, strict=True) if normal == ours[0]]
+        if not same and bare_name(self.chrom) in ("X", "Z") and all(bare_name(n).isdecimal() for n in names):
+            raise ValueError(
+                f"There is no chromosome {self.chrom!r}, only numbers such as {quote(names[::-1], 5)}. If "
+                "one of them stands for it, give that number as the region."
+            )
         if not same:
             raise ValueError(
                 f"There is no chromosome {self.chrom!r}, only {quote(names, 5)}. "

@@ -1,6 +1,8 @@
 """What all genotype formats share: the table of variants, and their names."""
 
-from collections.abc import Sequence
+import sys
+from array import array
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -24,29 +26,76 @@ class GenotypeFile(Protocol):
         """Return the dosages of these samples, one row a variant, and the table of those variants."""
 
 
-def variant_table(
-    ids: Sequence[str], chrom: Sequence[str], position: Any, ref: Sequence[str], alt: Sequence[str]
-) -> pd.DataFrame:
-    """Build ``var`` for variants whose ALT allele is counted."""
-    refs, alts, start = text_column(ref), text_column(alt), np.fromiter(position, np.int64)
-    lengths = np.array([len(allele) if allele.isalpha() else 1 for allele in refs.categories], dtype=np.int64)
-    var = pd.DataFrame(
-        {
-            "chrom": text_column(chrom),
-            "start": start,
-            "end": start + lengths[refs.codes] - 1,
-            "ref": refs,
-            "alt": alts,
-            "counted_allele": alts,
-        },
-        index=_names(ids, chrom, start, ref, alt),
+def parse_position(text: str) -> int | None:
+    """Read a whole number, or return `None`. R writes 100000 as 1e+05."""
+    try:
+        position = float(text)
+    except ValueError:
+        return None
+    return int(position) if position.is_integer() and abs(position) < 2**53 else None
+
+
+def structural_end(chrom: str, position: int, alt: str, info: Callable[[str], Any]) -> int:
+    """Return the last base that a record's INFO gives it, or 0. `info` looks up one key."""
+    end = info("END")
+    if end is None and alt.startswith(("<DEL", "<DUP", "<INV", "<CN")):
+        length = parse_position(str(info("SVLEN")).strip("(").partition(",")[0])
+        return position + abs(length) if length else 0
+    # The END of a translocation is a place on its other chromosome.
+    if end is None or info("CHR2") not in (None, chrom) or info("SVTYPE") in ("BND", "TRA"):
+        return 0
+    return parse_position(str(end)) or 0
+
+
+def end_in_info(chrom: str, position: int, alt: str, info: str) -> int:
+    """Return the `structural_end` of a line of text."""
+    if "END=" not in info and "SVLEN=" not in info:
+        return 0
+    return structural_end(
+        chrom, position, alt, dict(pair.partition("=")[::2] for pair in info.split(";")).get
     )
-    # PLINK writes 0 for a chromosome or position that is not known.
-    unplaced = (start <= 0) | (var["chrom"] == "0").to_numpy()
-    if unplaced.any():
-        var = var.astype({"start": "Int64", "end": "Int64"})
-        var.loc[unplaced, ["chrom", "start", "end"]] = None
-    return var
+
+
+class Sites:
+    """The table of variants as it is read, with a row for each ALT allele."""
+
+    def __init__(self) -> None:
+        self._ids: list[str] = []
+        self._chroms: list[str] = []
+        self._refs: list[str] = []
+        self._alts: list[str] = []
+        self._starts, self._ends = array("q"), array("q")
+
+    def add(self, name: str, chrom: str, start: int, ref: str, alts: Sequence[str], end: int = 0) -> None:
+        """Add a site. It reaches to `end`, and at least to the last base of its reference allele."""
+        for alt in alts or ".":
+            self._ids.append(name)
+            self._chroms.append(sys.intern(chrom))
+            self._starts.append(start)
+            self._ends.append(max(end, start + len(ref) - 1 if ref.isalpha() else start))
+            self._refs.append(ref)
+            self._alts.append(alt)
+
+    def table(self) -> pd.DataFrame:
+        """Build ``var`` for variants whose ALT allele is counted."""
+        start, alts = np.array(self._starts, np.int64), text_column(self._alts)
+        var = pd.DataFrame(
+            {
+                "chrom": text_column(self._chroms),
+                "start": start,
+                "end": np.array(self._ends, np.int64),
+                "ref": text_column(self._refs),
+                "alt": alts,
+                "counted_allele": alts,
+            },
+            index=_names(self._ids, self._chroms, start, self._refs, self._alts),
+        )
+        # PLINK writes 0 for a chromosome or position that is not known.
+        unplaced = (start <= 0) | (var["chrom"] == "0").to_numpy()
+        if unplaced.any():
+            var = var.astype({"start": "Int64", "end": "Int64"})
+            var.loc[unplaced, ["chrom", "start", "end"]] = None
+        return var
 
 
 def _names(
