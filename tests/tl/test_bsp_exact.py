@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support.helpers import found_sets, planted_arrays, two_modalities
+from support.helpers import assert_same_tables, found_sets, planted_arrays, run, two_modalities
 from support.plain_bsp import PlainBSP, is_connected, plain_overlap
 
 import bimodules as bm
@@ -129,6 +129,13 @@ def test_a_pair_nearer_its_threshold_than_screening_can_see_is_decided_rightly(n
         mdata = two_modalities(basis[:, [1]], r * basis[:, [1]] + np.sqrt(1 - r**2) * basis[:, [2]])
         bm.tl.bsp(mdata, alpha=alpha)
         assert mdata.uns["bsp"]["stats"]["searches"]["stable"] == (2 if nudge > 0 else 0)
+
+
+def test_ranking_is_the_search_on_normal_scores():
+    x, y = planted_arrays(0)
+    scores = stats.norm.ppf((stats.rankdata(y, axis=0) - 0.5) / len(y))
+    ranked = run(two_modalities(x, np.exp(y)), transform={"y": "rank"})
+    assert_same_tables(ranked, run(two_modalities(x, scores)), atol=1e-7)
 
 
 def test_named_seeds_end_where_the_plain_searches_do():

@@ -16,9 +16,9 @@ def with_q_values(mdata, n_permutations=2, rng=0, **settings):
     return mdata
 
 
-def assert_same_null(first, second):
+def assert_same_null(first, second, getters=(bm.get.bimodules, bm.get.null_bimodules)):
     assert len(bm.get.null_bimodules(first))
-    for getter in (bm.get.bimodules, bm.get.null_bimodules):
+    for getter in getters:
         pd.testing.assert_frame_equal(getter(first), getter(second), check_column_type=False)
 
 
@@ -61,6 +61,15 @@ def test_shuffled_runs_find_as_much_as_real_ones_in_noise_from_which_covariates_
         n_shuffled += len(bm.get.null_bimodules(mdata))
     assert n_shuffled == pytest.approx(n_real, rel=0.5)
     assert n_real > 20
+
+
+def test_shuffled_runs_widen_the_null_as_much_as_the_real_one_whatever_was_removed():
+    # The widening is 1 + d b², with d = 99 - n_removed.
+    assert_same_null(
+        with_q_values(heavy_tailed(0)[0], n_removed=55, background_cor=0.03),
+        with_q_values(heavy_tailed(0)[0], background_cor=0.02),
+        getters=[bm.get.null_bimodules],
+    )
 
 
 def test_a_strong_covariate_does_not_hide_false_bimodules():
