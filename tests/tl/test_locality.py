@@ -148,6 +148,14 @@ def test_spans_need_positions_on_one_side_only():
         bm.tl.chromosome_spans(plant(with_var(["a"], ["b"]), []))
 
 
+def test_a_modality_that_is_gone_has_no_positions(mdata):
+    del mdata.mod["snps"]
+    bm.tl.chromosome_spans(mdata)
+    assert bm.get.bimodules(mdata)["locus"].tolist() == ["chr1:1001-5000"] * 3
+    with pytest.raises(KeyError, match="no modality 'snps'"):
+        bm.tl.annotate_locality(mdata)
+
+
 def test_positions_of_a_run(mdata):
     table = bm.get.positions(mdata)
     assert table["feature"].tolist() == [*mdata["snps"].var_names, *mdata["rna"].var_names]

@@ -250,3 +250,10 @@ def test_the_trans_scan_needs_no_chromosome_in_common(mdata):
     mdata["rna"].var["chrom"] = "NC_000001.11"
     with pytest.warns(UserWarning, match="counts as distal"):
         bm.tl.pairwise_eqtl(mdata, scan="trans", n_jobs=1)
+
+
+def test_a_warning_points_at_the_callers_line(mdata):
+    mdata.mod["snps"] = mdata["snps"][:, :-1].copy()
+    with pytest.warns(UserWarning, match="without 1 feature") as caught:
+        bm.tl.pairwise_eqtl(mdata, window=WINDOW, n_jobs=1)
+    assert [warning.filename for warning in caught if "without" in str(warning.message)] == [__file__]

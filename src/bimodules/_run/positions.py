@@ -18,6 +18,8 @@ def modality_positions(
     mdata: MuData, mod: str, columns: Columns | None = None, *, required: bool = True
 ) -> pd.DataFrame:
     """Return ``chrom``, ``start``, ``end``, ``strand`` and ``normal_chrom`` for each row of its ``var``."""
+    if mod not in mdata.mod and not required:
+        return no_positions(pd.Index([], dtype=object)).assign(normal_chrom=normal_forms([])[0])
     var = modality(mdata, mod).var
     found = find_positions(var.set_axis(own_names(mdata, mod)), columns, source=f"mdata[{mod!r}].var")
     if found is None and required:

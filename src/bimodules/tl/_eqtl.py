@@ -7,7 +7,7 @@ import pandas as pd
 from mudata import MuData
 
 from .._analyses.eqtl.files import read_pairs
-from .._analyses.eqtl.scans import data_of_run, match_pairs, run_scan, split_pairs
+from .._analyses.eqtl.scans import data_of_run, features_to_scan, match_pairs, run_scan, split_pairs
 from .._analyses.eqtl.tables import eqtl_entries
 from .._genome.locality import Anchor, check_window
 from .._messages import count, logger
@@ -104,7 +104,7 @@ def pairwise_eqtl(
         tables = [read_pairs(source, alpha, columns, gene_side(mdata, key, mod)) for source in sources]
         own = match_pairs(mdata, key, tables)
 
-    with data_of_run(mdata, key, Machinery(n_jobs, max_memory)) as data:
+    with data_of_run(mdata, key, features_to_scan(mdata, key), Machinery(n_jobs, max_memory)) as data:
         if own is None:
             reaches = {"cis": (x, y.widened(window)), "trans": None}
             found = {

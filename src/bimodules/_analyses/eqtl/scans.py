@@ -54,18 +54,22 @@ class Data(NamedTuple):
         )
 
 
-@contextmanager
-def data_of_run(mdata: MuData, key: str, machinery: Machinery) -> Iterator[Data]:
-    """Standardise the run's data again. Features may be gone, but no value may have changed."""
+def features_to_scan(mdata: MuData, key: str) -> Sequence[pd.Index]:
+    """Return the tested features that are still there, and say so if some are gone."""
     mods, tested = read_mods(mdata, key), tested_features(mdata, key)
     left = remaining_features(mdata, key)
     if emptied := [mod for mod, own in zip(mods, left, strict=True) if own.empty]:
         raise ValueError(f"No feature of {emptied[0]!r} that the run tested is left. Run bm.tl.bsp again.")
+    if n_gone := sum(map(len, tested)) - sum(map(len, left)):
+        warn(f"Scanning without {count(n_gone, 'feature')} that the run tested, which mdata no longer has.")
+    return left
+
+
+@contextmanager
+def data_of_run(mdata: MuData, key: str, left: Sequence[pd.Index], machinery: Machinery) -> Iterator[Data]:
+    """Standardise these features of the run again. No value may have changed."""
+    tested = tested_features(mdata, key)
     with reload_run(mdata, key, left, machinery) as (session, views):
-        if n_gone := sum(map(len, tested)) - sum(map(len, left)):
-            warn(
-                f"Scanning without {count(n_gone, 'feature')} that the run tested, which mdata no longer has."
-            )
         slots = [
             now.get_indexer(then).astype(np.int32) for now, then in zip(views.names, tested, strict=True)
         ]
