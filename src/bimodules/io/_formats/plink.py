@@ -1,7 +1,7 @@
 """PLINK 1 (.bed, .bim, .fam) through bed-reader, and PLINK 2 (.pgen, .pvar, .psam) through pgenlib."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +19,9 @@ from .variants import Sites, end_in_info, parse_position
 
 BED_MAGIC = b"\x6c\x1b"
 _PGEN_MISSING, _BED_MISSING = -9, -127
-# What the columns are where a file has no header, by their number. Further ones are passed over.
-_FAM = {5: ["FID", "IID", "PAT", "MAT", "SEX"]}
-# In a .bim, the allele that is counted comes first.
+# What the columns are where a file has no header, and further ones are passed over.
+_FAM = ("FID", "IID", "PAT", "MAT", "SEX")
+# A .bim may lack CM. The allele that is counted comes first.
 _BIM = {6: ["CHROM", "ID", "CM", "POS", "ALT", "REF"], 5: ["CHROM", "ID", "POS", "ALT", "REF"]}
 _OPTIONAL = {"FID", "SID", "INFO"}
 
@@ -63,9 +63,9 @@ def _rows(path: Path, layouts: dict[int, list[str]], wanted: list[str]) -> Itera
     warn_if_unended(path)
 
 
-def _read_samples(path: Path) -> list[str]:
+def read_samples(path: Path, columns: Sequence[str] = _FAM) -> list[str]:
     """Name the samples by their IID, with their FID or SID where it takes that to tell them apart."""
-    people = [fields for _, fields in _rows(path, _FAM, ["FID", "IID", "SID"])]
+    people = [fields for _, fields in _rows(path, {len(columns): list(columns)}, ["FID", "IID", "SID"])]
     for form, parts in {
         "IID": slice(1, 2),
         "FID_IID": slice(2),
@@ -120,7 +120,7 @@ class Plink1File:
     def __init__(self, path: Path) -> None:
         self._bim, fam = _companion(path, ".bim", ".pvar"), _companion(path, ".fam", ".psam")
         self._bed_reader = require("bed_reader", path, "--pgen", path, "--pvar", self._bim, "--psam", fam)
-        self.path, self.samples = path, _read_samples(fam)
+        self.path, self.samples = path, read_samples(fam)
 
     def _check_size(self, n_variants: int) -> None:
         """Compare the file with the numbers of samples and variants, which it does not hold itself."""
@@ -160,7 +160,7 @@ class Plink2File:
     def __init__(self, path: Path, field: str | None) -> None:
         self._pvar, psam = _companion(path, ".pvar", ".bim"), _companion(path, ".psam", ".fam")
         self._pgenlib = require("pgenlib", path, "--pgen", path, "--pvar", self._pvar, "--psam", psam)
-        self.path, self._field, self.samples = path, field, _read_samples(psam)
+        self.path, self._field, self.samples = path, field, read_samples(psam)
 
     def read(self, columns: NDArray[np.intp], region: Region | None) -> tuple[NDArray[Any], pd.DataFrame]:
         """Return the dosages of these samples, one row an ALT allele, and the table of those alleles."""
