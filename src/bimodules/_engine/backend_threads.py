@@ -5,22 +5,29 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from .._runtime.threads import Threads
-from ..core.arrays import Counts, Floats32, Indices, Sets
-from . import product, scoring
+from ..core.arrays import Counts, Floats, Floats32, Indices, Mask, Sets
+from . import coarse, product, scoring
 from .backend import Advance, Progress, Source, Work
 from .batching import Batches
 from .budget import Budget
-from .feature_store import View
+from .feature_store import View, open_view
 from .hits import RawHits
 from .kept_rows import KeptRows
 from .product import TILE
+from .sparse_product import SparseProduct
+from .sparse_store import SparseView
 
 # Some hundredths of a second: long beside the hand-over to a thread, short beside Ctrl-C.
 _TASK_OPERATIONS = 2e9
-_ADDITION_COST = 8
+_ADDITION_COST = 4
 _MAX_SPAN_BYTES = 2**22
+# Fewer rows would not repay rounding the targets to 8 bits, nor fewer multiply-adds compiling the kernel.
+_MIN_COARSE_ROWS, _MIN_COARSE_OPERATIONS = 2048, 2e10
+_SPARSE_COST = 500  # at least, as each round makes its panels anew
+_TRANSPOSING_COST = 150
 
 Result = TypeVar("Result")
 Task = tuple[float, Callable[[], RawHits]]
@@ -33,69 +40,158 @@ class LocalBackend:
         self, sources: Sequence[Source], threads: Threads, budget: Budget, progress: Progress
     ) -> None:
         with progress("Standardising", sum(len(source.keys) for source in sources)) as advance:
-            self.views = [View(source, threads, advance, on_disk=budget.views_on_disk) for source in sources]
+            self.views = [open_view(source, threads, budget, advance) for source in sources]
         self.summaries = [view.summary for view in self.views]
-        self.n_features = p, q = len(self.views[0].rows), len(self.views[1].rows)
+        self.n_features = p, q = self.views[0].n_features, self.views[1].n_features
         self.n_dims = sources[0].recipe.space.n_dims
-        self._threads = threads
+        self._threads, self._sparse = threads, SparseProduct.of(self.views)
         # The smaller side's rows come first, as the first pass makes them all.
-        first = 4 * p * q if 4 * p * q <= budget.kept_rows else budget.kept_rows // 2
+        whole = 4 * min(p, q) * scoring.tile_width(max(p, q))
+        first = whole if whole <= budget.kept_rows else budget.kept_rows // 2
         room = (first, budget.kept_rows - first) if p <= q else (budget.kept_rows - first, first)
-        self._kept = [KeptRows(p, max(q, 1), room[0]), KeptRows(q, max(p, 1), room[1])]
+        self._kept = [KeptRows(p, q, room[0]), KeptRows(q, p, room[1])]
 
     def take(self, side: int, features: Indices) -> Floats32:
         """Return the standardised rows of these features, which rise."""
         return self.views[side].take(features)
 
+    def sparse_rows(self, side: int, features: Indices) -> tuple[sparse.csr_array, Floats] | None:
+        """Return S and U, for which these features' Gram matrix is ``S S' - U U'``, if the side is sparse."""
+        if not isinstance(view := self.views[side], SparseView):
+            return None
+        rows = view.scaled(features)
+        return rows, rows @ view.space.basis
+
+    def correlations(self, side: int, features: Indices, rows: Floats32) -> Floats:
+        """Return, in float64, the correlations of these features, which rise, with some standardised rows."""
+        view, r = self.views[side], np.empty((len(features), len(rows)))
+        own = (
+            view.scaled(features) if isinstance(view, SparseView) else view.take(features).astype(np.float64)
+        )
+        step = max(16, 2**19 // self.n_dims)
+        for start in range(0, len(rows), step):
+            part = rows[start : start + step].astype(np.float64)
+            r[:, start : start + step] = (
+                own @ (view.space.samples(part) if isinstance(view, SparseView) else part).T
+            )
+        return r
+
     def score(self, work: Work, cutoffs: Floats32, limit: int, advance: Advance) -> Iterator[RawHits]:
         """Score the sets against the whole other side, by rising feature."""
-        batches, kept, targets = (
-            Batches.of(work.sets, work.labels),
-            self._kept[work.side],
-            self.views[1 - work.side],
-        )
-        is_kept, new = kept.admit(batches, work.features, product.cost(self.n_dims))
-        self._keep(work.vectors, new, targets, kept.squares[kept.n_kept - len(new) : kept.n_kept])
-
+        batches, kept = Batches.of(work.sets, work.labels), self._kept[work.side]
+        cost = product.cost(self.n_dims) if self._sparse is None else _SPARSE_COST
+        is_kept, new = kept.admit(batches, work.features, cost)
+        if len(new):
+            self._keep(work.side, work.features[new], kept.squares[kept.n_kept - len(new) : kept.n_kept])
         if work.sets.n_sets > 1:  # each running task may reach its limit before any is heard of
             limit = min(limit, max(limit // (2 * self._threads.n_jobs), 2**17))
+
+        tasks: list[Task] = []
+        if not is_kept.all():
+            multiply = (
+                self._dense_tasks if self._sparse is None else partial(self._sparse_tasks, self._sparse)
+            )
+            tasks += multiply(work, batches, ~is_kept, cutoffs, limit)
+        if len(known := np.flatnonzero(np.repeat(is_kept, np.diff(batches.set_cuts)))):
+            slots = Sets(work.sets.starts, kept.slots[work.features][work.sets.members])
+            tasks += self._tasks(
+                lambda which, span: scoring.score_tile(slots, which, cutoffs, kept.squares, span, 0, limit),
+                known,
+                2 * _ADDITION_COST * (work.sets.sizes[known] + 4),
+                self.n_features[1 - work.side],
+            )
+        total = sum(cost for cost, _ in tasks)
+        for (share, _), found in zip(tasks, self._threads.map(lambda task: task[1](), tasks), strict=True):
+            advance(work.sets.n_sets * share / total)
+            yield found
+
+    def release(self) -> None:
+        """Free the features. Only the summaries stay."""
+        self.views, self._kept, self._sparse = [], [], None
+
+    def _dense(self, side: int) -> View:
+        view = self.views[side]
+        assert isinstance(view, View)
+        return view
+
+    def _dense_tasks(
+        self, work: Work, batches: Batches, wanted: Mask, cutoffs: Floats32, limit: int
+    ) -> list[Task]:
+        vectors, targets = self.take(work.side, work.features), self._dense(1 - work.side)
 
         def multiply(which: Counts, span: slice) -> RawHits:
             with targets.using(span) as shard:
                 return scoring.score(batches, rows, which, cutoffs, shard, span.start, limit)
 
-        def add_up(which: Counts, span: slice) -> RawHits:
-            return scoring.score_kept(slots, which, cutoffs, kept.squares, span, limit)
-
-        tasks: list[Task] = []
-        if len(fresh := np.flatnonzero(~is_kept)):
-            rows = product.pack_rows(work.vectors, batches.rows, precise=work.precise)
-            additions = np.diff(work.sets.starts[batches.set_cuts])
-            costs = np.diff(batches.row_cuts) * product.cost(self.n_dims) + _ADDITION_COST * additions
-            tasks += self._tasks(multiply, fresh, costs[fresh], len(targets.rows))
-        if len(known := np.flatnonzero(np.repeat(is_kept, np.diff(batches.set_cuts)))):
-            slots = Sets(work.sets.starts, kept.slots[work.features][work.sets.members])
-            tasks += self._tasks(
-                add_up, known, 2 * _ADDITION_COST * (work.sets.sizes[known] + 4), len(targets.rows)
-            )
-        total = sum(cost for cost, _ in tasks)
-        for (cost, _), found in zip(tasks, self._threads.map(lambda task: task[1](), tasks), strict=True):
-            advance(work.sets.n_sets * cost / total)
-            yield found
-
-    def release(self) -> None:
-        """Free the features. Only the summaries stay."""
-        self.views, self._kept = [], []
-
-    def _keep(self, vectors: Floats32, new: Indices, targets: View, out: Floats32) -> None:
-        def fill(which: Counts, span: slice) -> None:
+        def screen(panels: Counts, span: slice) -> RawHits:
             with targets.using(span) as shard:
-                rows = product.pack_rows(vectors, new[which], precise=True)
-                scoring.keep_squares(rows, len(which), shard, span.start, out[which[0] : which[-1] + 1])
+                return singles.score(panels, shard, span.start, limit)
 
-        if len(new):
-            tasks = self._tasks(fill, np.arange(len(new)), np.full(len(new), self.n_dims), len(targets.rows))
-            self._threads.run(lambda task: task[1](), tasks)
+        if wanted.all() and self._coarse_pays(work, vectors, cutoffs):
+            singles = coarse.CoarseRows.of(vectors, work.sets.members, cutoffs)
+            costs = np.full(len(singles.panels), coarse.ROW_PANEL * self.n_dims // 4)
+            return self._tasks(screen, np.arange(len(costs)), costs, targets.n_features)
+        rows = product.pack_rows(vectors, batches.rows, precise=work.precise)
+        additions = np.diff(work.sets.starts[batches.set_cuts])
+        costs = np.diff(batches.row_cuts) * product.cost(self.n_dims) + _ADDITION_COST * additions
+        return self._tasks(multiply, np.flatnonzero(wanted), costs[wanted], targets.n_features)
+
+    def _coarse_pays(self, work: Work, vectors: Floats32, cutoffs: Floats32) -> bool:
+        n_sets, n_targets = work.sets.n_sets, self.n_features[1 - work.side]
+        large = n_sets >= _MIN_COARSE_ROWS and n_sets * n_targets * self.n_dims >= _MIN_COARSE_OPERATIONS
+        if not (large and product.has_coarse(self.n_dims) and (work.sets.sizes == 1).all()):
+            return False
+        some = self.take(1 - work.side, np.arange(0, n_targets, max(1, n_targets // TILE), dtype=np.int32))
+        return coarse.pays(vectors, work.sets.members, cutoffs, some)
+
+    def _sparse_tasks(
+        self,
+        multiplier: SparseProduct,
+        work: Work,
+        batches: Batches,
+        wanted: Mask,
+        cutoffs: Floats32,
+        limit: int,
+    ) -> list[Task]:
+        which = np.flatnonzero(np.repeat(wanted, np.diff(batches.set_cuts)))
+        used = work.sets.pick(which).compact()[0]
+        rows = np.zeros(len(work.features), dtype=np.int32)
+        rows[used] = np.arange(len(used))
+        sets = Sets(work.sets.starts, rows[work.sets.members])
+        fill, width = multiplier.filler(work.side, work.features[used], self._threads)
+
+        def multiply(span: slice) -> RawHits:
+            tile, columns = scoring.new_tile(len(used), width), slice(0, span.stop - span.start)
+            fill(span, tile)
+            return scoring.score_tile(sets, which, cutoffs, tile, columns, span.start, limit)
+
+        cost = len(used) * (4 * multiplier.values_per_feature + 1) * width
+        return [(cost, partial(multiply, span)) for span in _spans(self.n_features[1 - work.side], width)]
+
+    def _keep(self, side: int, features: Indices, out: Floats32) -> None:
+        """Write the rows of r² of these features, which rise, to `out`."""
+        mirror, n_targets = self._kept[1 - side], self.n_features[1 - side]
+
+        def transpose(which: Counts, span: slice) -> None:
+            rows = slice(which[0], which[-1] + 1)
+            out[rows, span] = mirror.squares[np.ix_(mirror.slots[span], features[rows])].T
+
+        def multiply(which: Counts, span: slice) -> None:
+            with self._dense(1 - side).using(span) as shard:
+                for top in range(which[0], which[-1] + 1, 2 * TILE):
+                    rows = slice(top, min(top + 2 * TILE, which[-1] + 1))
+                    scoring.write_squares(vectors[rows], shard, out[rows, span])
+
+        mirrored = mirror.is_complete and self.n_dims > _TRANSPOSING_COST
+        if self._sparse is not None and not mirrored:
+            fill, width = self._sparse.filler(side, features, self._threads)
+            self._threads.run(lambda span: fill(span, out[:, span]), _spans(n_targets, width))
+            return
+        function, cost = transpose, 10 * _TRANSPOSING_COST
+        if not mirrored:
+            function, cost, vectors = multiply, self.n_dims, self.take(side, features)
+        tasks = self._tasks(function, np.arange(len(features)), np.full(len(features), cost), n_targets)
+        self._threads.run(lambda task: task[1](), tasks)
 
     def _tasks(
         self, function: Callable[[Counts, slice], Result], items: Counts, costs: Counts, n_targets: int
@@ -110,9 +206,12 @@ class LocalBackend:
             (part, float(cost.sum()))
             for part, cost in zip(np.split(items, cuts), np.split(costs, cuts), strict=True)
         ]
-        spans = [slice(start, min(start + width, n_targets)) for start in range(0, n_targets, width)]
         return [
             (cost * (span.stop - span.start), partial(function, part, span))
-            for span in spans
+            for span in _spans(n_targets, width)
             for part, cost in groups
         ]
+
+
+def _spans(n_targets: int, width: int) -> list[slice]:
+    return [slice(start, min(start + width, n_targets)) for start in range(0, n_targets, width)]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import kernel
+from .._runtime.jit import lean_kernel
 from ..core.arrays import Counts, Indices, Sets
 from .product import ROW_MULTIPLE
 
@@ -14,38 +14,43 @@ def similarity_order(sets: Sets) -> tuple[Counts, Counts]:
     popularity = np.bincount(sets.members)
     ranks = np.empty(len(popularity), dtype=np.int64)
     ranks[np.argsort(-popularity, kind="stable")] = np.arange(len(popularity))
-    labels = _propagate_labels(sets.starts, sets.members, ranks)
+    labels = np.empty(sets.n_sets, dtype=np.int64)
+    _propagate_labels(*sets, ranks, labels, *np.zeros((2, len(ranks)), dtype=np.int64))
     order = np.lexsort((sets.sizes, labels))
     return order, labels[order]
 
 
-@kernel
-def _propagate_labels(starts: Counts, members: Indices, ranks: Counts) -> Counts:
+@lean_kernel
+def _propagate_labels(
+    starts: Counts, members: Indices, ranks: Counts, labels: Counts, favourite: Counts, lead: Counts
+) -> None:
     """Label each set by its most used feature, then let features and sets take their neighbours' label."""
-    labels = np.empty(len(starts) - 1, dtype=np.int64)
     for i in range(len(labels)):
         best = len(ranks)
         for j in range(starts[i], starts[i + 1]):
-            best = min(best, ranks[members[j]])
+            if ranks[members[j]] < best:
+                best = ranks[members[j]]
         labels[i] = best
-    for _ in range(2):
+    n_rounds = 0
+    while n_rounds < 2:
         # Boyer-Moore votes, which find a majority in one pass.
-        favourite, lead = np.zeros(len(ranks), dtype=np.int64), np.zeros(len(ranks), dtype=np.int64)
         for i in range(len(labels)):
-            for feature in members[starts[i] : starts[i + 1]]:
+            for j in range(starts[i], starts[i + 1]):
+                feature = members[j]
                 if lead[feature] == 0:
                     favourite[feature] = labels[i]
                 lead[feature] += 1 if favourite[feature] == labels[i] else -1
         for i in range(len(labels)):
             margin = 0
-            for feature in members[starts[i] : starts[i + 1]]:
+            for j in range(starts[i], starts[i + 1]):
+                feature = members[j]
                 if margin == 0:
                     labels[i] = favourite[feature]
                 margin += 1 if favourite[feature] == labels[i] else -1
-    return labels
+                lead[feature] = 0
+        n_rounds += 1
 
 
-@kernel
 def split(
     starts: Counts, members: Indices, labels: Counts, enough: int, most: int, growth: float, max_sets: int
 ) -> Counts:
@@ -54,23 +59,44 @@ def split(
     A run ends at a change of label once it has `enough` features. It ends anywhere before it would pass
     `max_sets` sets, or both `most` features and `growth` times its largest set.
     """
-    n_sets = len(starts) - 1
-    last_run = np.full(members.max() + 1 if len(members) else 0, -1, dtype=np.int64)
-    cuts, run, n_features, largest = np.zeros(n_sets + 1, dtype=np.int64), 0, 0, 0
-    for i in range(n_sets):
-        own, n_new = members[starts[i] : starts[i + 1]], 0
-        for feature in own:
-            n_new += last_run[feature] != run
-        largest = max(largest, len(own))
-        full = n_features + n_new > max(most, growth * largest) or i - cuts[run] >= max_sets
-        if i > cuts[run] and (full or (n_features >= enough and labels[i] != labels[i - 1])):
-            run, n_features, n_new, largest = run + 1, 0, len(own), len(own)
+    cuts, last_run = np.zeros(len(starts), dtype=np.int64), _unseen(members)
+    n_runs = _split(starts, members, labels, enough, most, growth, max_sets, last_run, cuts)
+    cuts[n_runs:] = len(starts) - 1
+    return cuts[: n_runs + 1]
+
+
+def _unseen(members: Indices) -> Counts:
+    return np.full(members.max(initial=-1) + 1, -1, dtype=np.int64)
+
+
+@lean_kernel
+def _split(
+    starts: Counts,
+    members: Indices,
+    labels: Counts,
+    enough: int,
+    most: int,
+    growth: float,
+    max_sets: int,
+    last_run: Counts,
+    cuts: Counts,
+) -> int:
+    run, n_features, largest = 0, 0, 0
+    for i in range(len(starts) - 1):
+        size, n_new = starts[i + 1] - starts[i], 0
+        for j in range(starts[i], starts[i + 1]):
+            n_new += last_run[members[j]] != run
+        if size > largest:
+            largest = size
+        n_after = n_features + n_new
+        full = ((n_after > most) & (n_after > growth * largest)) | (i - cuts[run] >= max_sets)
+        if (i > cuts[run]) & (full | ((n_features >= enough) & (labels[i] != labels[i - 1]))):
+            run, n_after, largest = run + 1, size, size
             cuts[run] = i
-        for feature in own:
-            last_run[feature] = run
-        n_features += n_new
-    cuts[run + 1 :] = n_sets
-    return cuts[: run + 2]
+        for j in range(starts[i], starts[i + 1]):
+            last_run[members[j]] = run
+        n_features = n_after
+    return run + 1
 
 
 class Batches(NamedTuple):
@@ -87,17 +113,19 @@ class Batches(NamedTuple):
     def of(cls, sets: Sets, labels: Counts) -> "Batches":
         """Batch sets that are in `similarity_order`."""
         set_cuts = split(*sets, labels, 224, 2048, 2.0, sets.n_sets)
-        row_cuts, rows, members = _number_rows(*sets, set_cuts)
-        return cls(set_cuts, row_cuts, rows, Sets(sets.starts, members))
+        rows = np.empty(len(sets.members) + ROW_MULTIPLE * len(set_cuts), dtype=np.int32)
+        row_cuts, local = np.zeros(len(set_cuts), dtype=np.int64), np.empty_like(sets.members)
+        _number_rows(sets.members, sets.starts[set_cuts], _unseen(sets.members), row_cuts, rows, local)
+        return cls(set_cuts, row_cuts, rows[: row_cuts[-1]].copy(), Sets(sets.starts, local))
 
 
-@kernel
-def _number_rows(starts: Counts, members: Indices, set_cuts: Counts) -> tuple[Counts, Indices, Indices]:
-    rows = np.empty(len(members) + ROW_MULTIPLE * len(set_cuts), dtype=np.int32)
-    row_cuts, local = np.zeros(len(set_cuts), dtype=np.int64), np.empty_like(members)
-    row_of, n_rows = np.full(members.max() + 1, -1, dtype=np.int64), 0
-    for batch in range(len(set_cuts) - 1):
-        for j in range(starts[set_cuts[batch]], starts[set_cuts[batch + 1]]):
+@lean_kernel
+def _number_rows(
+    members: Indices, cuts: Counts, row_of: Counts, row_cuts: Counts, rows: Indices, local: Indices
+) -> None:
+    n_rows = 0
+    for batch in range(len(cuts) - 1):
+        for j in range(cuts[batch], cuts[batch + 1]):
             if row_of[members[j]] < row_cuts[batch]:
                 row_of[members[j]], rows[n_rows] = n_rows, members[j]
                 n_rows += 1
@@ -106,4 +134,3 @@ def _number_rows(starts: Counts, members: Indices, set_cuts: Counts) -> tuple[Co
             rows[n_rows] = rows[n_rows - 1]
             n_rows += 1
         row_cuts[batch + 1] = n_rows
-    return row_cuts, rows[:n_rows].copy(), local

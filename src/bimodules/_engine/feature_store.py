@@ -15,8 +15,34 @@ from .._runtime.threads import Threads
 from ..core.arrays import Floats32, Indices
 from ..core.standardise import SUMMARY, standardise
 from .backend import Advance, Source
+from .budget import Budget
+from .sparse_store import SparseView, density_if_sparse, sparse_bytes
 
 _WINDOW_BYTES = 2**22
+
+
+def view_bytes(source: Source) -> int:
+    """Return the memory that a side takes, unless it is moved to a file."""
+    density = density_if_sparse(source)
+    return _dense_bytes(source) if density is None else sparse_bytes(source, density)
+
+
+def _dense_bytes(source: Source) -> int:
+    return 4 * len(source.keys) * source.recipe.space.n_dims
+
+
+def open_view(source: Source, threads: Threads, budget: Budget, advance: Advance) -> "View | SparseView":
+    """Read a side through, and hold it in the cheapest way that fits."""
+    density = density_if_sparse(source)
+    if density is not None and not (
+        budget.views_on_disk and sparse_bytes(source, density) > budget.total // 5
+    ):
+        return SparseView(source, density, threads, advance)
+    # The budget was planned for the unshuffled side, which may have stayed sparse.
+    unplanned = _dense_bytes(source) - view_bytes(
+        source._replace(recipe=source.recipe._replace(shuffle=None))
+    )
+    return View(source, threads, advance, on_disk=budget.views_on_disk or unplanned > budget.total // 8)
 
 
 class View:
@@ -53,7 +79,7 @@ class View:
             moved = self.take(tested[start : start + self._window])
             with self.using(slice(start, start + len(moved))) as rows:
                 rows[:] = moved
-        self.rows = self.rows[: len(tested)]
+        self.rows, self.n_features = self.rows[: len(tested)], len(tested)
 
     @contextmanager
     def using(self, span: slice) -> Iterator[Floats32]:

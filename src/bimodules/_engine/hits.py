@@ -1,12 +1,13 @@
 """The few statistics of a pass that are large enough to keep."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import kernel
+from .._runtime.jit import lean_kernel
 from ..core.arrays import Counts, Floats32, Indices, offsets
+from .vector_code import WORD
 
 BYTES_PER_HIT = 32
 """While they are found, and then sorted."""
@@ -24,6 +25,27 @@ class RawHits(NamedTuple):
     statistics: Floats32
 
 
+class Records:
+    """Room for kernels to write hits to, as rows of (set, feature, the statistic's bits).
+
+    Memory that is not written to is never taken. A kernel stops once less than a word of rows is left.
+    """
+
+    def __init__(self, limit: int) -> None:
+        self._rows, self._n_found = np.empty((limit + WORD, 3), dtype=np.int32), 0
+
+    def fill(self, kernel: Callable[..., int], *arguments: Any) -> None:
+        """Call a kernel that takes the rows and the number in use last, and returns the new number."""
+        self._n_found = kernel(*arguments, self._rows, self._n_found)
+        if self._n_found + WORD > len(self._rows):
+            raise TooManyHitsError
+
+    def hits(self) -> RawHits:
+        """Copy out what was found."""
+        sets, features, statistics = self._rows[: self._n_found].T.copy()
+        return RawHits(sets, features, statistics.view(np.float32))
+
+
 class Hits(NamedTuple):
     """Hits by set: those of set `i` are at ``starts[i]:starts[i + 1]``."""
 
@@ -37,7 +59,7 @@ class Hits(NamedTuple):
         held, counts, total = [], np.zeros(n_sets, dtype=np.int64), 0
         for part in parts:
             held.append(part)
-            _tally(part.sets, counts)
+            np.add.at(counts, part.sets, 1)
             if (total := total + len(part.sets)) > limit:
                 raise TooManyHitsError
         hits = cls(offsets(counts), np.empty(total, dtype=np.int32), np.empty(total, dtype=np.float32))
@@ -56,13 +78,7 @@ class Hits(NamedTuple):
         return self._replace(starts=self.starts[start : stop + 1])
 
 
-@kernel
-def _tally(sets: Indices, counts: Counts) -> None:
-    for owner in sets:
-        counts[owner] += 1
-
-
-@kernel
+@lean_kernel
 def _place(
     sets: Indices,
     features: Indices,

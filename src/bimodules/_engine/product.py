@@ -6,16 +6,17 @@ import numpy as np
 
 from .._runtime.jit import kernel
 from ..core.arrays import Counts, Floats, Floats32, Indices
-from . import vnni
+from . import integers
 
-TILE = 8 * vnni.TARGET_PANEL
+TILE = 384
 """Targets in a tile. With a few hundred rows, a tile stays in the second-level cache."""
-ROW_MULTIPLE = vnni.ROW_PANEL
+ROW_MULTIPLE = integers.ROW_PANEL
 
 # With more dimensions, rounding to integers leaves too many statistics in doubt.
 _MAX_INTEGER_DIMS = 2048
-_FLOAT32_ERROR = 1e-4
-use_integers = vnni.available()
+# Of a sum of r², as a share; and of each r, as long runs of equal terms round alike and may then cancel.
+_FLOAT32_ERROR, _FLOAT32_MARGIN = 1e-4, 1e-6
+use_integers = bool(integers.AVAILABLE)
 
 
 class Tolerance(NamedTuple):
@@ -28,8 +29,10 @@ class Tolerance(NamedTuple):
     def of(cls, sizes: Floats, n_dims: int, *, precise: bool = False) -> "Tolerance":
         """Return bounds for sets of these sizes, on any processor. `precise` rules integers out."""
         # Rounding moves each of two unit vectors by at most sqrt(n_dims) / 2 steps.
-        error = 1.01 * np.sqrt(n_dims) / vnni.SCALE if n_dims <= _MAX_INTEGER_DIMS and not precise else 0.0
-        return cls((error + 1e-7) * np.sqrt(sizes))
+        error = (
+            1.01 * np.sqrt(n_dims) / integers.SCALE if n_dims <= _MAX_INTEGER_DIMS and not precise else 0.0
+        )
+        return cls((error + _FLOAT32_MARGIN) * np.sqrt(sizes))
 
     def lowest(self, statistics: Floats, sets: Counts) -> Floats:
         """Return lower bounds."""
@@ -44,6 +47,11 @@ def _in_integers(n_dims: int) -> bool:
     return use_integers and n_dims <= _MAX_INTEGER_DIMS
 
 
+def has_coarse(n_dims: int) -> bool:
+    """Say whether 8-bit screening is to be had. It is not known to beat VNNI's 16 bits."""
+    return _in_integers(n_dims) and integers.BEST is integers.AVX2
+
+
 def cost(n_dims: int) -> int:
     """Return what one entry of a tile costs, in float32 multiply-adds."""
     return -(-n_dims // 2) if _in_integers(n_dims) else n_dims
@@ -52,7 +60,7 @@ def cost(n_dims: int) -> int:
 def pack_rows(vectors: Floats32, which: Indices, *, precise: bool = False) -> Any:
     """Lay out some vectors for `squares`. Runs of `ROW_MULTIPLE` stay together along the first axis."""
     if _in_integers(vectors.shape[1]) and not precise:
-        return vnni.pack(vectors, which, vnni.ROW_PANEL)
+        return integers.pack(vectors, which, integers.ROW_PANEL)
     return vectors[which]
 
 
@@ -61,7 +69,11 @@ def pack_rows(vectors: Floats32, which: Indices, *, precise: bool = False) -> An
 def pack_targets(rows: Any, targets: Floats32) -> Any:
     """Lay out at most `TILE` targets to suit the packed rows."""
     if rows.ndim == 3:
-        return vnni.pack(targets, np.arange(len(targets), dtype=np.int32), vnni.TARGET_PANEL)
+        n_panels = -(-len(targets) // integers.TARGET_PANEL)
+        panels = np.zeros((n_panels, rows.shape[1], integers.TARGET_PANEL), dtype=np.int32)
+        rounded, every = np.zeros(2 * rows.shape[1], dtype=np.int16), np.arange(len(targets), dtype=np.int32)
+        integers.pack_into(targets, every, panels, rounded, rounded.view(np.int32))
+        return panels
     else:
         return targets
 
@@ -71,9 +83,10 @@ def squares(rows: Any, start: int, stop: int, targets: Any, buffer: Floats32) ->
     """Return r² of packed rows `start` to `stop` by packed targets, perhaps padded, in the flat `buffer`."""
     if rows.ndim == 3:
         first, last = start // ROW_MULTIPLE, -(-stop // ROW_MULTIPLE)
-        height, width = (last - first) * ROW_MULTIPLE, len(targets) * vnni.TARGET_PANEL
+        height, width = (last - first) * ROW_MULTIPLE, len(targets) * integers.TARGET_PANEL
         tile = buffer[: height * width].reshape(height, width)
-        vnni.squares(rows[first:last], targets, tile)
+        left, right = rows[first:].ctypes.data, targets.ctypes.data
+        integers.squares(left, last - first, right, len(targets), rows.shape[1], tile.ctypes.data, width)
     else:
         values = buffer[: (stop - start) * len(targets)]
         tile = values.reshape(stop - start, len(targets))

@@ -6,18 +6,24 @@ r², and only those that reach the set's cutoff come back.
 
 from typing import Any
 
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
-from .._runtime.jit import kernel
+from .._runtime.jit import lean_kernel
 from ..core.arrays import Counts, Floats32, Indices, Sets
-from . import product
+from . import integers
 from .batching import Batches
-from .hits import RawHits, TooManyHitsError
+from .hits import RawHits, Records
+from .integers import TARGET_PANEL, Panels
 from .product import ROW_MULTIPLE, TILE
+from .vector_code import F32, I32, I64, WORD, add_terms, at, each_bit, spread
 
-_WORD = 64
-# A literal 0 would make numba compile each kernel that receives it twice.
-_ZERO: Any = np.int64(0)
+_PACKED_VALUES = 2**20
+# Python hands float32 tiles to BLAS. With this many multiply-adds in each, threads seldom wait for the GIL.
+_FLOAT_TILE_OPERATIONS = 10**8
 
 
 def score(
@@ -27,142 +33,167 @@ def score(
 
     `rows` is ``product.pack_rows`` of the batches' rows. More than `limit` hits raise `TooManyHitsError`.
     """
-    arrays = batches.set_cuts, batches.row_cuts, *batches.sets
-    return _as_found(*_multiply_and_sum(*arrays, rows, which, cutoffs, shard, limit), first, limit)
+    records = Records(min(limit, batches.sets.n_sets * len(shard)))
+    tallest = int(np.diff(batches.row_cuts)[which].max())
+    if rows.ndim == 3:
+        tile, step = new_tile(tallest, TILE), TILE * max(1, _PACKED_VALUES // (TILE * shard.shape[1]))
+        for start in range(0, len(shard), step):
+            part = shard[start : start + step]
+            targets = integers.pack(part, np.arange(len(part), dtype=np.int32), TARGET_PANEL)
+            layout = batches.set_cuts, batches.row_cuts, *batches.sets
+            records.fill(
+                _multiply_and_sum, *layout, rows, which, cutoffs, targets, len(part), first + start, tile
+            )
+    else:
+        step = TILE * min(4, max(1, _FLOAT_TILE_OPERATIONS // (TILE * tallest * shard.shape[1])))
+        tile = new_tile(tallest, step)
+        for start in range(0, len(shard), step):
+            part = shard[start : start + step]
+            for batch in which.tolist():
+                write_squares(rows[batches.row_cuts[batch] : batches.row_cuts[batch + 1]], part, tile)
+                owners = np.arange(*batches.set_cuts[batch : batch + 2])
+                records.fill(_sum_sets, *batches.sets, owners, cutoffs, tile, 0, len(part), first + start)
+    return records.hits()
 
 
-def score_kept(
-    sets: Sets, which: Counts, cutoffs: Floats32, kept: Floats32, span: slice, limit: int
+def score_tile(
+    sets: Sets, which: Counts, cutoffs: Floats32, tile: Floats32, columns: slice, first: int, limit: int
 ) -> RawHits:
-    """Score the sets `which`, given as rows of r² that were kept, against a span of the features."""
-    return _as_found(*_sum_kept(*sets, which, cutoffs, kept, span.start, span.stop, limit), 0, limit)
+    """Score the sets `which`, given as rows of a `new_tile` of r², whose column 0 is feature `first`."""
+    records = Records(min(limit, len(which) * (columns.stop - columns.start)))
+    records.fill(_sum_sets, *sets, which, cutoffs, tile, columns.start, columns.stop, first)
+    return records.hits()
 
 
-def _as_found(records: Indices, n_found: int, first: int, limit: int) -> RawHits:
-    if n_found > limit:
-        raise TooManyHitsError
-    sets, features, statistics = records[:n_found].T.copy()
-    features += first
-    return RawHits(sets, features, statistics.view(np.float32))
+def tile_width(n_columns: int) -> int:
+    """Pad to whole words, and by a cache line, so that a column's rows do not compete for one cache set."""
+    return -(-n_columns // WORD) * WORD + 16
 
 
-@kernel
+def new_tile(n_rows: int, n_columns: int) -> Floats32:
+    """Make room for r², of which whole words can be read."""
+    return np.empty((n_rows, tile_width(n_columns)), dtype=np.float32)
+
+
+def write_squares(rows: Floats32, targets: Floats32, out: Floats32) -> None:
+    """Write r² in float32 to the top left of `out`."""
+    corner = out[: len(rows), : len(targets)]
+    np.square(np.matmul(rows, targets.T, out=corner), out=corner)
+
+
+@lean_kernel
 def _multiply_and_sum(
     set_cuts: Counts,
     row_cuts: Counts,
     starts: Counts,
     members: Indices,
-    rows: Any,
+    rows: Panels,
     which: Counts,
     cutoffs: Floats32,
-    shard: Floats32,
-    limit: int,
-) -> tuple[Indices, int]:
-    tallest = 0
-    for batch in which:
-        tallest = max(tallest, row_cuts[batch + 1] - row_cuts[batch])
-    buffer, sums = np.empty(tallest * TILE, dtype=np.float32), np.empty(TILE, dtype=np.float32)
-    records, n_found = np.empty((4 * TILE, 3), dtype=np.int32), _ZERO
-    for first in range(0, len(shard), TILE):
-        targets = shard[first : first + TILE]
-        packed = product.pack_targets(rows, targets)
-        for batch in which:
-            tile = product.squares(rows, row_cuts[batch], row_cuts[batch + 1], packed, buffer)
-            for owner in range(set_cuts[batch], set_cuts[batch + 1]):
-                if n_found + TILE > len(records):
-                    if n_found > limit:
-                        return records, n_found
-                    records = _doubled(records)
-                total = _sum_rows(
-                    tile, members[starts[owner] : starts[owner + 1]], _ZERO, sums[: len(targets)]
-                )
-                n_found = _record(total, cutoffs[owner], owner, first, records, n_found)
-    return records, n_found
-
-
-@kernel
-def _sum_kept(
-    starts: Counts,
-    members: Indices,
-    which: Counts,
-    cutoffs: Floats32,
-    kept: Floats32,
-    start: int,
-    stop: int,
-    limit: int,
-) -> tuple[Indices, int]:
-    width = 4 * TILE
-    sums = np.empty(width, dtype=np.float32)
-    records, n_found = np.empty((4 * width, 3), dtype=np.int32), _ZERO
-    for first in range(start, stop, width):
-        for owner in which:
-            if n_found + width > len(records):
-                if n_found > limit:
-                    return records, n_found
-                records = _doubled(records)
-            total = _sum_rows(kept, members[starts[owner] : starts[owner + 1]], first, sums[: stop - first])
-            n_found = _record(total, cutoffs[owner], owner, first, records, n_found)
-    return records, n_found
-
-
-@kernel
-def keep_squares(rows: Any, n_rows: int, shard: Floats32, first: int, kept: Floats32) -> None:
-    """Write r² of packed rows by a shard to `kept`, from column `first` on."""
-    height = 32 * ROW_MULTIPLE
-    buffer = np.empty(height * TILE, dtype=np.float32)
-    for column in range(0, len(shard), TILE):
-        targets = shard[column : column + TILE]
-        packed = product.pack_targets(rows, targets)
-        for start in range(0, n_rows, height):
-            stop = min(start + height, n_rows)
-            tile = product.squares(rows, start, stop, packed, buffer)
-            for i in range(start, stop):
-                source, copy = tile[i - start], kept[i, first + column :]
-                for j in range(len(targets)):
-                    copy[j] = source[j]
-
-
-@kernel
-def _sum_rows(tile: Floats32, rows: Indices, first: int, sums: Floats32) -> Floats32:
-    width = len(sums)
-    if len(rows) == 1:
-        return tile[rows[0], first : first + width]
-    sums[:] = 0
-    n_quads = len(rows) // 4 * 4
-    for i in range(0, n_quads, 4):  # four at a time saves three in four stores
-        a, b = tile[rows[i], first:], tile[rows[i + 1], first:]
-        c, d = tile[rows[i + 2], first:], tile[rows[i + 3], first:]
-        for j in range(width):
-            sums[j] += (a[j] + b[j]) + (c[j] + d[j])
-    for i in range(n_quads, len(rows)):
-        a = tile[rows[i], first:]
-        for j in range(width):
-            sums[j] += a[j]
-    return sums
-
-
-@kernel
-def _record(sums: Floats32, cutoff: float, owner: int, first: int, records: Indices, n_found: int) -> int:
-    """Append (set, feature, the statistic's bits) for each sum that reaches the cutoff."""
-    bits = sums.view(np.int32)
-    for start in range(0, len(sums), _WORD):
-        word, n_reached = sums[start : start + _WORD], 0
-        for j in range(len(word)):
-            n_reached += word[j] >= cutoff
-        j = start
-        while n_reached:
-            if sums[j] >= cutoff:
-                records[n_found, 0], records[n_found, 1], records[n_found, 2] = owner, first + j, bits[j]
-                n_found += 1
-                n_reached -= 1
-            j += 1
+    targets: Panels,
+    n_targets: int,
+    first: int,
+    tile: Floats32,
+    found: Indices,
+    n_found: int,
+) -> int:
+    depth, address, stride = rows.shape[1], tile.ctypes.data, tile.shape[1]
+    for left in range(0, n_targets, TILE):
+        width = TILE if left + TILE < n_targets else n_targets - left
+        right, n_right = targets.ctypes.data + 4 * depth * left, -(-width // TARGET_PANEL)
+        for i in range(len(which)):
+            batch = which[i]
+            own = rows.ctypes.data + 4 * depth * row_cuts[batch]
+            n_own = (row_cuts[batch + 1] - row_cuts[batch]) // ROW_MULTIPLE
+            integers.squares(own, n_own, right, n_right, depth, address, stride)
+            for column in range(0, width, WORD):
+                for owner in range(set_cuts[batch], set_cuts[batch + 1]):
+                    if n_found + WORD > len(found):
+                        return n_found
+                    n_found += _record_word(
+                        address + 4 * column,
+                        stride,
+                        width - column,
+                        members.ctypes.data,
+                        starts[owner],
+                        starts[owner + 1],
+                        cutoffs[owner],
+                        owner,
+                        first + left + column,
+                        found.ctypes.data + 12 * n_found,
+                    )
     return n_found
 
 
-@kernel
-def _doubled(records: Indices) -> Indices:
-    larger = np.empty((2 * len(records), 3), dtype=np.int32)
-    for i in range(len(records)):
-        for j in range(3):
-            larger[i, j] = records[i, j]
-    return larger
+@lean_kernel
+def _sum_sets(
+    starts: Counts,
+    members: Indices,
+    owners: Counts,
+    cutoffs: Floats32,
+    tile: Floats32,
+    start: int,
+    stop: int,
+    first: int,
+    found: Indices,
+    n_found: int,
+) -> int:
+    for column in range(start, stop, WORD):
+        for i in range(len(owners)):
+            if n_found + WORD > len(found):
+                return n_found
+            owner = owners[i]
+            n_found += _record_word(
+                tile.ctypes.data + 4 * column,
+                tile.shape[1],
+                stop - column,
+                members.ctypes.data,
+                starts[owner],
+                starts[owner + 1],
+                cutoffs[owner],
+                owner,
+                first + column,
+                found.ctypes.data + 12 * n_found,
+            )
+    return n_found
+
+
+@intrinsic
+def _record_word(
+    _: Any,
+    tile: Any,
+    stride: Any,
+    n_columns: Any,
+    members: Any,
+    start: Any,
+    stop: Any,
+    cutoff: Any,
+    owner: Any,
+    first: Any,
+    out: Any,
+) -> Any:
+    """Sum a word of columns over a set's rows. Record the sums that reach the cutoff, and count them."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        tile, stride, n_columns, members, start, stop, cutoff, owner, first, out = arguments
+        floats = ir.VectorType(F32, WORD)
+
+        def row(i: Any) -> Any:
+            member = builder.sext(builder.load(at(builder, members, i, I64(1), 0, I32)), I64)
+            return builder.load(at(builder, tile, member, stride, 0, floats), align=4)
+
+        sums = cgutils.alloca_once_value(builder, floats(None))
+        add_terms(builder, start, stop, row, sums)
+        reached = builder.fcmp_ordered(">=", builder.load(sums), spread(builder, cutoff, WORD))
+        n_found = cgutils.alloca_once_value(builder, I64(0))
+        with each_bit(builder, builder.bitcast(reached, I64)) as column:
+            slot = builder.load(n_found)
+            statistic = builder.load(at(builder, builder.ptrtoint(sums, I64), column, I64(1), 0, I32))
+            record = builder.trunc(owner, I32), builder.trunc(builder.add(first, column), I32), statistic
+            for i, value in enumerate(record):
+                builder.store(value, at(builder, out, slot, I64(3), i, I32))
+            is_real = builder.icmp_signed("<", column, n_columns)  # or the record is of padding
+            builder.store(builder.add(slot, builder.zext(is_real, I64)), n_found)
+        return builder.load(n_found)
+
+    return numba.intp(*[numba.intp] * 6, numba.float32, *[numba.intp] * 3), generate

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.jit import kernel
-from ..core.arrays import Counts, Floats, Indices, Sets, offsets
+from .._runtime.jit import lean_kernel
+from ..core.arrays import Counts, Floats, Floats32, Indices, Sets, offsets
 from .hits import Hits
 from .product import Tolerance
 
@@ -49,9 +49,12 @@ def select(
     settle(np.arange(len(asked)), hits.statistics, starts, stops, tolerance.lowest)
 
     alive = np.flatnonzero(rank)
-    kept = _find(hits.statistics, starts[alive], stops[alive], tolerance.lowest(bar[alive], asked[alive]))
-    owner = np.searchsorted(starts[alive], kept, side="right") - 1
-    owner, features, screened = alive[owner], hits.features[kept], hits.statistics[kept].astype(np.float64)
+    runs = hits.statistics, starts[alive], stops[alive], tolerance.lowest(bar[alive], asked[alive])
+    counts = _count(*runs)
+    kept = np.empty(counts.sum() + 1, dtype=np.int64)
+    _find(*runs, kept)
+    owner, kept = np.repeat(alive, counts), kept[:-1]
+    features, screened = hits.features[kept], hits.statistics[kept].astype(np.float64)
     low, high = tolerance.lowest(screened, asked[owner]), tolerance.highest(screened, asked[owner])
     bounds = offsets(np.bincount(owner, minlength=len(asked)))
     while True:
@@ -66,22 +69,26 @@ def select(
         low[doubtful] = high[doubtful] = exact(asked[owner[doubtful]], features[doubtful])
 
 
-@kernel
 def _count(statistics: Any, starts: Counts, stops: Counts, bars: Floats) -> Counts:
     counts = np.empty(len(bars), dtype=np.int64)
-    for i in range(len(bars)):
-        part, bar, count = statistics[starts[i] : stops[i]], bars[i], 0
-        for j in range(len(part)):
-            count += part[j] >= bar
-        counts[i] = count
+    _count_into(statistics, starts, stops, bars, counts)
     return counts
 
 
-@kernel
-def _find(statistics: Any, starts: Counts, stops: Counts, bars: Floats) -> Counts:
-    found, n_found = np.empty(_count(statistics, starts, stops, bars).sum() + 1, dtype=np.int64), 0
+@lean_kernel
+def _count_into(statistics: Any, starts: Counts, stops: Counts, bars: Floats, counts: Counts) -> None:
+    for i in range(len(bars)):
+        start, bar, count = np.uint64(starts[i]), bars[i], 0
+        for j in range(stops[i] - starts[i]):
+            count += statistics[start + np.uint64(j)] >= bar
+        counts[i] = count
+
+
+@lean_kernel
+def _find(statistics: Floats32, starts: Counts, stops: Counts, bars: Floats, found: Counts) -> None:
+    """List the positions that reach their bar. `found` has one spare entry."""
+    n_found = 0
     for i in range(len(bars)):
         for j in range(starts[i], stops[i]):
             found[n_found] = j
             n_found += statistics[j] >= bars[i]
-    return found[:n_found]
