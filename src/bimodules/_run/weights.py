@@ -12,6 +12,7 @@ from .._mudata.features import locate
 from .._mudata.store import read_mods
 from ..core.arrays import Floats, X, Y
 from ..core.weights import weigh
+from .problem import Problem
 from .reload import Residuals, load_residuals
 from .rows import Rows, members_of, rows_among, split_members
 
@@ -32,6 +33,14 @@ def each_bimodule(residuals: Residuals, members: pd.DataFrame, numbers: pd.Index
     for at in split_members(members, residuals.problem.mods, numbers):
         x, y = (residuals.rows[side][rows[side][at[side]]].astype(np.float64) for side in (X, Y))
         yield Members(at, x, y)
+
+
+def as_scores(problem: Problem, sums: Floats) -> Floats:
+    """Turn weighted sums of unit vectors into a row of samples each, with mean 0 and standard deviation 1."""
+    values = problem.space.samples(sums)
+    values -= values.mean(axis=1, keepdims=True)
+    spread = values.std(axis=1, ddof=1, keepdims=True)
+    return np.divide(values, spread, out=np.full_like(values, np.nan), where=spread > 0)
 
 
 def intact(mdata: MuData, key: str, numbers: pd.Index, lacking: str) -> pd.Index:

@@ -4,6 +4,7 @@ from .._docs import describe_shared_parameters
 from ._bimodule import correlations, subset
 from ._enrichment import enrichment_summary, gene_set_enrichment, go_enrichment
 from ._eqtl import eqtl_summary, eqtls
+from ._explain import explain
 from ._graph import adjacency, graph
 from ._hubs import hubs
 from ._null_p_values import null_p_values
@@ -25,6 +26,7 @@ __all__ = [
     "enrichment_summary",
     "eqtl_summary",
     "eqtls",
+    "explain",
     "gene_set_enrichment",
     "go_enrichment",
     "graph",

@@ -8,8 +8,10 @@ from ._eqtl import pairwise_eqtl
 from ._locality import annotate_locality, chromosome_spans
 from ._permutation_null import permutation_null
 from ._recovery import recovery
+from ._rerun import rerun
 from ._scan_background import scan_background
 from ._score import score
+from ._transfer import project, replicate
 from ._tune_alpha import tune_alpha
 
 __all__ = [
@@ -21,7 +23,10 @@ __all__ = [
     "go_enrichment",
     "pairwise_eqtl",
     "permutation_null",
+    "project",
     "recovery",
+    "replicate",
+    "rerun",
     "scan_background",
     "score",
     "tune_alpha",

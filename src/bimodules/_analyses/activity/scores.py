@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from ..._mudata.store import all_or_nothing, make_writable, read_run
+from ..._mudata.store import all_or_nothing, make_writable
 from ..._run.problem import Problem
 from ..._run.reload import load_residuals
-from ..._run.rows import rows_among
-from ...core.arrays import Floats, X, Y
+from ..._run.rows import members_of
+from ..._run.weights import as_scores, each_bimodule
+from ...core.arrays import Floats
 from ...core.weights import activities
 
 
@@ -25,18 +26,12 @@ class Scores(NamedTuple):
 
 def compute_scores(mdata: MuData, key: str, numbers: pd.Index) -> Scores:
     """Score these bimodules on the run's samples, with its covariates removed."""
-    residuals, members = load_residuals(mdata, key, numbers), read_run(mdata, key)["members"]
-    problem, members = residuals.problem, members[members["bimodule"].isin(numbers)]
-    rows = []
-    for side in (X, Y):
-        own = members[members["modality"] == problem.mods[side]]
-        positions, groups = rows_among(residuals.names[side], own["feature"]), own.groupby("bimodule").indices
-        rows.append([np.sort(positions[groups[number]]) for number in numbers])
+    residuals = load_residuals(mdata, key, numbers)
+    problem = residuals.problem
     values = np.empty((2, len(problem.samples), len(numbers)))
-    for column, (x, y) in enumerate(zip(*rows, strict=True)):
-        pair = activities(residuals.rows[X][x].astype(np.float64), residuals.rows[Y][y].astype(np.float64))
-        values[:, :, column] = problem.space.samples(np.stack(pair))
-    return Scores(problem, values * np.sqrt(len(problem.samples) - 1))
+    for column, (_, x, y) in enumerate(each_bimodule(residuals, members_of(mdata, key, numbers), numbers)):
+        values[:, :, column] = as_scores(problem, np.stack(activities(x, y)))
+    return Scores(problem, values)
 
 
 def write_scores(mdata: MuData, key: str, scores: Mapping[str, pd.DataFrame]) -> None:

@@ -29,7 +29,7 @@ def verdicts(mdata: MuData, key: str) -> list[Verdict]:
     params, stats = run["params"], run["stats"]
     return [
         _tails(params, stats),
-        _independence(stats),
+        _independence(params, stats),
         *_depth(stats),
         _giants(params, stats),
         *_resolution(params, stats),
@@ -59,22 +59,26 @@ def _tails(params: Mapping[str, Any], stats: Mapping[str, Any]) -> Verdict:
     return Verdict(check, "warning", text, advice)
 
 
-def _independence(stats: Mapping[str, Any]) -> Verdict:
+def _independence(params: Mapping[str, Any], stats: Mapping[str, Any]) -> Verdict:
     check = "Independent samples"
     if "shared_structure" not in stats:
         return _too_old(check)
-    inflation = f"inflation {stats['inflation']:.2f}"
+    inflation = f"inflation {stats['excess_inflation']:.2f} outside the bimodules"
     if not stats["shared_structure"]:
         return Verdict(check, "passed", f"No sign of relatives, batches or unequal noise ({inflation}).")
     if stats["unequal_noise"]:
-        cause, advice = "The same samples are noisy in both modalities", "Set sample_weights='auto'."
+        cause, advice = (
+            "The same samples are noisy in both modalities",
+            "Set sample_weights='auto', or leave those samples out.",
+        )
     else:
         cause = "Samples resemble each other in both modalities, as relatives or batches do"
-        advice = (
-            "Name relatives or repeated donors with related, and batch, ancestry or depth with covariates. "
-            "A broad real signal looks the same."
-        )
-    text = f"{cause} ({inflation}). That makes false bimodules, which q-values do not catch."
+        advice = "Name relatives or repeated donors with related. " * ("related" not in params)
+        advice += "Remove batch, ancestry or depth with covariates (bm.pp.add_factors, bm.pp.add_depth)."
+    text = (
+        f"{cause} ({inflation}). Bimodules may then be false, whatever their q-values. Real signal that "
+        "reaches most features, as in a cross or among cell types, looks the same and needs no cure."
+    )
     return Verdict(check, "warning", text, advice)
 
 

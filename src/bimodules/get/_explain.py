@@ -1,0 +1,189 @@
+"""The search from one feature, in words."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._analyses.retrace import Path, retrace
+from .._genome.identifiers import without_version
+from .._messages import quote
+from .._mudata.features import current_names
+from .._mudata.store import read_mods, read_run
+from .._run.feature_names import feature_labels
+from .._run.rows import tested_features
+from .._validate import check_choice
+from ..core.arrays import X, Y
+from ._lines import Lines
+
+_N_SHOWN = 4
+_ENDINGS = {
+    "stable": "Stable: the last two steps gave the sets that they started from.",
+    "empty": "Empty: nothing passed the last step, so it found no bimodule.",
+    "cycled": "Cycled: it kept coming back to earlier sets, so it found no bimodule.",
+    "too_large": "Too large: its sets outgrew max_size={max_size:g}, so it found no bimodule.",
+    "out_of_iterations": "Not stable after max_iter={max_iter} iterations, so it found no bimodule.",
+}
+
+
+def explain(mdata: MuData, feature: str, *, mod: str | None = None, key: str = "bsp") -> str:
+    """Tell why a feature is in a bimodule or in none: where the search from it went, and why that ended.
+
+    That one search is taken again, so all that the run tested must still be in `mdata`, unchanged.
+
+    Parameters
+    ----------
+    feature
+        A feature of either modality, by name or symbol.
+    mod
+        Its modality, if both have that name.
+
+    Returns
+    -------
+    Text for people to read: the feature's best pair, each step with its strongest features, how the search
+    ended, and whether what it reached was filtered out, split, or is represented by another bimodule.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> gene = bm.get.edges(mdata, 0)["y"].iloc[0]
+    >>> "Stable" in bm.get.explain(mdata, gene)
+    True
+    """
+    run, mods = read_run(mdata, key), read_mods(mdata, key)
+    check_choice("mod", mod, (None, *mods))
+    side, name = _find(mdata, key, str(feature), mod)
+    if name is None:
+        why = "was not tested: it was masked, constant or explained by the covariates, or came later"
+        return Lines.titled([("Feature", f"{feature} of {mods[side]!r} {why}.")])
+
+    def label(side: int, names: Iterable[str]) -> str:
+        return ", ".join(feature_labels(mdata, mods[side], list(names)))
+
+    path, holders = retrace(mdata, key, side, name), _holding(run, mods[side], [name]).index
+    shown = " or ".join(dict.fromkeys([label(side, [name]), str(feature)]))
+    lines = [
+        ("Feature", f"{shown}, of {mods[side]!r}, is in {_listed(run, holders)}."),
+        (
+            "Best pair",
+            f"{label(1 - side, [path.best.name])}, {_best_pair(run, mods[1 - side], path, holders)}",
+        ),
+    ]
+    last = {side: pd.Index([name])}
+    for number, (own, names) in enumerate(path.steps, 1):
+        text = f"{len(names):,} {mods[own]}"
+        if own in last and len(names):
+            gained, lost = len(names.difference(last[own])), len(last[own].difference(names))
+            text += f" (+{gained:,}, -{lost:,})" if gained or lost else " (the same)"
+            text += ", without the seed" * (own == side and name not in names)
+        if len(names):
+            text += f": {label(own, names[:_N_SHOWN])}{', ...' * (len(names) > _N_SHOWN)}"
+        lines.append((f"Step {number}", text))
+        last[own] = names
+    lines.append(("End", _ENDINGS[path.ending].format(**run["params"])))
+    if path.ending == "stable":
+        lines.append(("Outcome", _fate(run, mods, (last[X], last[Y]), path, holders)))
+    if not path.was_seed or run["params"]["skip_covered_seeds"]:
+        lines.append(("Note", f"The run {'may not have' if path.was_seed else 'has not'} searched from it."))
+    return Lines.titled(lines)
+
+
+def _find(mdata: MuData, key: str, feature: str, mod: str | None) -> tuple[int, str | None]:
+    """Return the side and the stored name. That is `None` for a feature that was not tested."""
+    mods, tested = read_mods(mdata, key), tested_features(mdata, key)
+    sides = [side for side in (X, Y) if mod in (None, mods[side])]
+    spellings = [
+        lambda mod, names: np.asarray(names),
+        lambda mod, names: current_names(mdata, mod, names),
+        lambda mod, names: feature_labels(mdata, mod, names),
+        lambda mod, names: np.array([without_version(name) for name in names], dtype=object),
+    ]
+    for spell in spellings:
+        found = [
+            (side, name)
+            for side in sides
+            for name in tested[side][spell(mods[side], tested[side]) == feature]
+        ]
+        if len(found) > 1:
+            names = quote((f"{mods[side]}:{name}" for side, name in found), 5)
+            raise ValueError(f"{feature!r} stands for several features: {names}. Give its own name, and mod.")
+        if found:
+            return found[0]
+    for side in sides:
+        names = mdata.mod[mods[side]].var_names if mods[side] in mdata.mod else pd.Index([])
+        if feature in names or feature in feature_labels(mdata, mods[side], names):
+            return side, None
+    examples = "; ".join(
+        f"{mods[side]!r} has {quote(feature_labels(mdata, mods[side], tested[side][:4]))}" for side in sides
+    )
+    raise KeyError(f"There is no feature {feature!r}. {examples}.")
+
+
+def _holding(run: Mapping[str, Any], mod: str, names: Iterable[str]) -> pd.Series:
+    """Count these features in each bimodule that has any."""
+    members = run["members"]
+    return members[(members["modality"] == mod) & members["feature"].isin(names)].groupby("bimodule").size()
+
+
+def _numbers(numbers: pd.Index) -> str:
+    shown = [*map(str, numbers[:8]), *[f"and {len(numbers) - 8:,} more"] * (len(numbers) > 8)]
+    return f"bimodule{'s' * (len(numbers) > 1)} {', '.join(shown)}"
+
+
+def _listed(run: Mapping[str, Any], numbers: pd.Index) -> str:
+    """Name the representatives among some bimodules or, with none, the others."""
+    chosen = numbers[run["bimodules"].loc[numbers, "representative"].to_numpy()]
+    if len(chosen):
+        return _numbers(chosen)
+    return f"no representative, but in {_numbers(numbers)}" if len(numbers) else "no bimodule"
+
+
+def _bar(run: Mapping[str, Any]) -> float:
+    return math.log10(run["params"]["alpha"] / math.prod(len(names) for names in run["tested"].values()))
+
+
+def _best_pair(run: Mapping[str, Any], mod: str, path: Path, holders: pd.Index) -> str:
+    both = holders.intersection(_holding(run, mod, [path.best.name]).index)
+    text = f"r = {path.best.r:.2f}, log10 p = {path.best.log10_p:.1f}. The pair is in {_listed(run, both)}"
+    if path.best.log10_p < _bar(run) and not run["bimodules"].loc[both, "representative"].any():
+        cure = "" if "resolve" in run["params"] else " resolve=True rescues such pairs."
+        return f"{text}, though it is significant on its own.{cure}"
+    return f"{text}."
+
+
+def _fate(
+    run: Mapping[str, Any],
+    mods: tuple[str, str],
+    stable: tuple[pd.Index, pd.Index],
+    path: Path,
+    holders: pd.Index,
+) -> str:
+    """Say what became of the stable bimodule."""
+    table = run["bimodules"]
+    x, y = (_holding(run, *own).reindex(table.index, fill_value=0) for own in zip(mods, stable, strict=True))
+    within = (x == table["n_x"]) & (y == table["n_y"])
+    what = f"These {len(stable[X]):,} x {len(stable[Y]):,} features (log10 p = {path.log10_p:.1f})"
+    if len(same := table.index[within & (x == len(stable[X])) & (y == len(stable[Y]))]):
+        number, group = same[0], table.loc[same[0], "group"]
+        represented = "a representative" if group == number else f"which bimodule {group} represents"
+        seed = "" if group in holders else f" Bimodule {group} does not hold the seed."
+        return f"{what} are bimodule {number}, {represented}.{seed}"
+    if "resolve" in run["params"] and within.any():
+        parts = table[within]
+        done = "split" if (parts["origin"] == "split").any() else "trimmed"
+        groups = pd.Index(parts["group"].unique()).sort_values()
+        return (
+            f"{what} were {done} by resolve. Within them {'lie' if len(parts) > 1 else 'lies'} "
+            f"{_numbers(parts.index)}, represented by {_numbers(groups)}. "
+            f"Of these, the seed is in {_listed(run, holders.intersection(parts.index.union(groups)))}."
+        )
+    if path.log10_p >= _bar(run):
+        return f"{what} were filtered out: a bimodule needs log10 p < {_bar(run):.1f}."
+    if "resolve" in run["params"] and path.was_seed:
+        return f"{what} are not stored as such: resolve left no part of them as a bimodule of its own."
+    return f"{what} pass the filter, but no search of the run reached them."

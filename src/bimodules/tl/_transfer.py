@@ -1,0 +1,137 @@
+"""A run's bimodules in other samples, or in another condition."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from mudata import MuData
+
+from .._analyses.transfer.members import load_other
+from .._analyses.transfer.replication import replication_table
+from .._analyses.transfer.settings import as_mudata
+from .._docs import parameters_as_in
+from .._messages import count, logger, quote, warn
+from .._mudata.store import read_mods, read_run
+from .._run.rows import rows_among, split_members
+from .._run.selection import Selection, Which, select_ids
+from .._run.weights import as_scores, weighted_members
+
+
+def replicate(
+    mdata: MuData,
+    other: MuData,
+    bimodule: Selection = None,
+    *,
+    key: str = "bsp",
+    which: Which = "representative",
+    **settings: Any,
+) -> pd.DataFrame:
+    """Test whether each bimodule holds in other samples, or in another condition.
+
+    Its features are taken as fixed sets and matched by name. Variants that count the other allele, by
+    ``ref``, ``alt`` and ``counted_allele`` in ``var``, get their sign corrected. In samples that the search
+    has not seen the p-value is valid, unlike the search's own. Shared samples void it, and draw a warning.
+
+    Parameters
+    ----------
+    other
+        The other data, normalised as `mdata` was. It may be `mdata` itself, with another ``mask_obs``.
+    **settings
+        For `other`, these arguments of :func:`~bimodules.tl.bsp`: ``mods``, ``mask_obs``, ``covariates``,
+        ``n_removed``, ``related``, ``sample_weights``, ``layer``, ``transform``, ``missing`` and
+        ``background_cor``. By default all its samples are used, with the run's settings. What the run took by
+        name, such as covariates, is looked up in `other` under that name.
+
+    Returns
+    -------
+    One row a bimodule, by rising p-value. Nothing is stored. With no feature found on a side it has NaN.
+
+    ``n_x``, ``n_y``, ``n_x_found``, ``n_y_found``
+        Its features, and how many of them the other data has, and varies in.
+    ``rms_cor``
+        The root mean square of their cross-correlations there. Chance gives about 1 / sqrt(samples).
+    ``retained``
+        The slope of its essential edges' correlations there on those in the run: 1 is as strong, 0 is gone.
+        Expect under 1 even where it holds, as the search picks what chance has strengthened.
+    ``sign_agreement``
+        The share of its essential edges that have the same sign there. Chance gives a half.
+    ``log10_p``, ``q_value``
+        The test of its summed r², which ignores signs, and Benjamini-Hochberg over the bimodules.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> first = mdata.obs_names.isin(mdata.obs_names[::2])
+    >>> bm.tl.bsp(mdata, covariates="covariates", mask_obs=first)
+    >>> table = bm.tl.replicate(mdata, mdata, mask_obs=~first)
+    >>> bool(table.loc[0, "q_value"] < 0.05)
+    True
+    """
+    numbers = select_ids(mdata, bimodule, key=key, which=which).unique()
+    problem, found = load_other(mdata, key, numbers, other, settings, needed=2)
+    if len(shared := problem.samples.intersection(read_run(mdata, key)["samples"].tolist())):
+        warn(
+            f"Shared samples: {len(shared):,} of the other data's {len(problem.samples):,} are named as in "
+            f"the run ({quote(shared)}). If they are the same individuals, chance findings of the search "
+            "come back, and the p-values are too small. Leave them out with mask_obs, or compare conditions "
+            "by the column 'retained' alone."
+        )
+    table = replication_table(mdata, key, numbers, problem, found)
+    untested = int(table["log10_p"].isna().sum())
+    logger.info(
+        f"Of {count(len(table), 'bimodule')}, {(table['q_value'] <= 0.05).sum():,} have a q-value of 0.05 or "
+        f"less in {count(len(problem.samples), 'sample')}"
+        + (f", and {untested:,} could not be tested." if untested else ".")
+    )
+    return table.sort_values("log10_p", kind="stable")
+
+
+@parameters_as_in(replicate)
+def project(
+    mdata: MuData,
+    other: MuData | AnnData,
+    bimodule: Selection = None,
+    *,
+    key: str = "bsp",
+    which: Which = "representative",
+    **settings: Any,
+) -> pd.DataFrame:
+    """Score other samples with the weights of the run's bimodules.
+
+    Features are matched by name, and swapped alleles corrected, as in :func:`replicate`. They are
+    standardised among the other samples, free of those samples' own covariates. So scores compare the samples
+    of `other` with each other, and not with those of the run. A member that is missing adds nothing.
+
+    Parameters
+    ----------
+    other
+        The other data, normalised as `mdata` was. One of the two modalities is enough, also as an AnnData.
+
+    Returns
+    -------
+    What :func:`score` stores, for ``other.obs_names``: a column for each bimodule and modality, named like
+    ``bsp_0_rna``, with mean 0 and standard deviation 1. Samples that were left out, and scores with no
+    feature found, are NaN. Nothing is stored.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> list(bm.tl.project(mdata, mdata["rna"], [0, 1], covariates=None).columns)
+    ['bsp_0_rna', 'bsp_1_rna']
+    """
+    numbers, mods = select_ids(mdata, bimodule, key=key, which=which).unique(), read_mods(mdata, key)
+    members = weighted_members(mdata, key, numbers)
+    other = as_mudata(mdata, key, other, settings) if isinstance(other, AnnData) else other
+    problem, found = load_other(mdata, key, numbers, other, settings, needed=1)
+    weights, tables = members["weight"].to_numpy(dtype=np.float64), []
+    for side, own in found.items():
+        rows, sums = rows_among(own.names, members["feature"]), np.zeros((len(numbers), problem.space.n_dims))
+        for i, at in enumerate(split_members(members, mods, numbers)):
+            sums[i] = weights[at[side]] @ own.rows[rows[at[side]]]
+        columns = pd.Index([f"{key}_{number}_{mods[side]}" for number in numbers], dtype=object)
+        tables.append(pd.DataFrame(as_scores(problem, sums).T.astype(np.float32), problem.samples, columns))
+    return pd.concat(tables, axis=1).reindex(other.obs_names)
