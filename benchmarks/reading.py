@@ -68,7 +68,7 @@ def print_uniformity(log10_p: np.ndarray) -> None:
 def conditions(folder: Path) -> None:
     """Find in glucose, and test in ethanol."""
     glucose, ethanol = yeast(folder, "glucose"), yeast(folder, "ethanol")
-    for settings in ({}, {"alpha": 0.01}):
+    for settings in ({"resolve": True}, {}, {"alpha": 0.01}):
         bm.tl.bsp(glucose, **settings)
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")

@@ -64,3 +64,8 @@ def test_refusals(found):
     twice["rna"].var.loc["g1", "symbol"] = "SYM0"
     with pytest.raises(ValueError, match="several features: 'rna:g0', 'rna:g1'"):
         bm.get.explain(twice, "SYM0")
+
+
+def test_a_bimodule_that_resolve_left_whole_is_named():
+    mdata = searched(resolve=True)
+    assert f"are bimodule {holder(mdata, 'g9')}, a representative" in bm.get.explain(mdata, "g9")

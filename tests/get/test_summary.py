@@ -2,6 +2,7 @@ import mudata
 import numpy as np
 import pytest
 from support.helpers import two_modalities
+from support.reading import searched
 
 import bimodules as bm
 
@@ -39,13 +40,33 @@ def test_nothing_found():
     assert "Found:     no bimodule" in bm.get.summary(mdata)
 
 
-def test_it_repeats_the_warnings():
+def test_it_repeats_the_warning_of_heavy_tails_with_its_cure():
     rng = np.random.default_rng(0)
-    shared = rng.standard_cauchy((80, 1))
-    mdata = two_modalities(*(shared + rng.standard_normal((2, 80, 70))))
-    with pytest.warns(UserWarning, match="Heavy tails|Giant"):
+    mdata = two_modalities(*(rng.standard_cauchy((80, 1)) + rng.standard_normal((2, 80, 70))))
+    with pytest.warns(UserWarning, match="Heavy tails") as said:
         bm.tl.bsp(mdata)
-    text = bm.get.summary(mdata)
-    assert "Warning:   Heavy tails." in text
-    assert "Warning:   Giant bimodules." in text
-    assert "resolve=True" in text
+    (line,) = (line for line in bm.get.summary(mdata).splitlines() if "Warning:   Heavy tails." in line)
+    assert "transform={'y': 'rank'}" in line
+    assert "transform={'y': 'rank'}" in str(said[0].message)
+
+
+def test_the_cure_of_a_giant_is_resolve():
+    rng = np.random.default_rng(0)
+    factors = np.repeat(rng.standard_normal((300, 2)), 40, axis=1) + 0.55 * rng.standard_normal((300, 1))
+    mdata = two_modalities(*(factors + rng.standard_normal((2, 300, 80))))
+    with pytest.warns(UserWarning, match="Giant"):
+        bm.tl.bsp(mdata)
+    lines = [line for line in bm.get.summary(mdata).splitlines() if "Giant" in line or "Merged" in line]
+    assert ["Warning" in line and "resolve=True" in line for line in lines] == [True, True]
+    bm.tl.rerun(mdata, resolve=True)
+    assert "resolve=0.7" in bm.get.summary(mdata)
+    assert "giant bimodules, merged signals, lost pairs" in bm.get.summary(mdata)
+    assert "were split by resolve. Their parts are in bimodules 0, 1" in bm.get.explain(mdata, "y0")
+
+
+def test_it_says_how_many_permutations_are_needed():
+    mdata = searched()
+    bm.tl.permutation_null(mdata, 1)
+    assert "n_permutations=7 or more" in bm.get.summary(mdata)
+    bm.tl.permutation_null(mdata, 7)
+    assert "q-values" in bm.get.summary(mdata).partition("Passed:")[2].splitlines()[0]

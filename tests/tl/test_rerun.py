@@ -9,7 +9,7 @@ SETTINGS = {"covariates": "age", "transform": {"rna": "rank"}, "mask_obs": np.ar
 
 
 @pytest.mark.parametrize("changes", [{}, {"alpha": 0.001}, {"flavor": "cbce"}, {"covariates": None}])
-@pytest.mark.parametrize("more", [{}, {"sample_weights": "auto"}])
+@pytest.mark.parametrize("more", [{}, {"sample_weights": "auto", "resolve": True}])
 def test_it_equals_a_new_call_with_those_changes(changes, more):
     mdata = searched(**SETTINGS, **more)
     before = tables(mdata)

@@ -99,7 +99,7 @@ def test_the_runs_own_features_need_not_be_there(found, other):
         {},
         {"transform": {"rna": "rank"}, "rng": 5},
         {"covariates": study().obs[["age"]]},
-        {"related": "genotypes"},
+        {"related": "genotypes", "resolve": True},
         {"related": "family", "sample_weights": "auto"},
         {"sample_weights": pd.Series(np.linspace(1, 3, 200), study().obs_names)},
     ],

@@ -29,7 +29,7 @@ def subset(mdata: MuData, bimodule: int, *, key: str = "bsp") -> MuData:
     --------
     >>> import bimodules as bm
     >>> mdata = bm.datasets.simulate_eqtl()
-    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
     >>> bm.get.subset(mdata, 0).n_vars == len(bm.get.members(mdata, 0))
     True
     """
@@ -53,7 +53,7 @@ def correlations(mdata: MuData, bimodule: int, *, key: str = "bsp") -> pd.DataFr
     --------
     >>> import bimodules as bm
     >>> mdata = bm.datasets.simulate_eqtl()
-    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
     >>> r = bm.get.correlations(mdata, 0)
     >>> r.index.name, r.columns.name
     ('snps', 'rna')

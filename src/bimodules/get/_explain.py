@@ -50,7 +50,7 @@ def explain(mdata: MuData, feature: str, *, mod: str | None = None, key: str = "
     --------
     >>> import bimodules as bm
     >>> mdata = bm.datasets.simulate_eqtl()
-    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
     >>> gene = bm.get.edges(mdata, 0)["y"].iloc[0]
     >>> "Stable" in bm.get.explain(mdata, gene)
     True
@@ -88,6 +88,10 @@ def explain(mdata: MuData, feature: str, *, mod: str | None = None, key: str = "
     lines.append(("End", _ENDINGS[path.ending].format(**run["params"])))
     if path.ending == "stable":
         lines.append(("Outcome", _fate(run, mods, (last[X], last[Y]), path, holders)))
+    if "origin" in run["bimodules"] and len(
+        rescued := run["bimodules"].loc[holders].query("origin == 'rescue'")
+    ):
+        lines.append(("Rescue", f"A later search for lost pairs put the seed in {_numbers(rescued.index)}."))
     if not path.was_seed or run["params"]["skip_covered_seeds"]:
         lines.append(("Note", f"The run {'may not have' if path.was_seed else 'has not'} searched from it."))
     return Lines.titled(lines)
@@ -166,24 +170,32 @@ def _fate(
     """Say what became of the stable bimodule."""
     table = run["bimodules"]
     x, y = (_holding(run, *own).reindex(table.index, fill_value=0) for own in zip(mods, stable, strict=True))
-    within = (x == table["n_x"]) & (y == table["n_y"])
-    what = f"These {len(stable[X]):,} x {len(stable[Y]):,} features (log10 p = {path.log10_p:.1f})"
-    if len(same := table.index[within & (x == len(stable[X])) & (y == len(stable[Y]))]):
+    n_x, n_y = map(len, stable)
+    what = f"These {n_x:,} x {n_y:,} features (log10 p = {path.log10_p:.1f})"
+    if len(same := table.index[(x == n_x) & (y == n_y) & (table["n_x"] == n_x) & (table["n_y"] == n_y)]):
         number, group = same[0], table.loc[same[0], "group"]
         represented = "a representative" if group == number else f"which bimodule {group} represents"
         seed = "" if group in holders else f" Bimodule {group} does not hold the seed."
         return f"{what} are bimodule {number}, {represented}.{seed}"
-    if "resolve" in run["params"] and within.any():
-        parts = table[within]
-        done = "split" if (parts["origin"] == "split").any() else "trimmed"
-        groups = pd.Index(parts["group"].unique()).sort_values()
+    resolved = "resolve" in run["params"]
+    # The whole is not stored, and its parts may have been joined with others: they are known by overlap.
+    near = (2 * x >= table["n_x"].clip(upper=n_x)) & (2 * y >= table["n_y"].clip(upper=n_y))
+    if resolved and near.any():
+        parts = table.index[near & (table["origin"] == "split")]
+        if len(parts) > 1:
+            own = holders.intersection(parts)
+            seed = _numbers(own) if len(own) else "none of them"
+            return (
+                f"{what} were split by resolve. Their parts are in {_numbers(parts)}, and the seed in {seed}."
+            )
+        best = (x * y / (n_x * n_y + table["n_x"] * table["n_y"] - x * y))[near].idxmax()
+        seed = "" if best in holders else " It does not hold the seed."
         return (
-            f"{what} were {done} by resolve. Within them {'lie' if len(parts) > 1 else 'lies'} "
-            f"{_numbers(parts.index)}, represented by {_numbers(groups)}. "
-            f"Of these, the seed is in {_listed(run, holders.intersection(parts.index.union(groups)))}."
+            f"{what} were reshaped by resolve. Bimodule {best} ({table.loc[best, 'n_x']:,} x "
+            f"{table.loc[best, 'n_y']:,}) represents them, and holds {x[best]:,} x {y[best]:,} of them.{seed}"
         )
     if path.log10_p >= _bar(run):
         return f"{what} were filtered out: a bimodule needs log10 p < {_bar(run):.1f}."
-    if "resolve" in run["params"] and path.was_seed:
-        return f"{what} are not stored as such: resolve left no part of them as a bimodule of its own."
+    if resolved and path.was_seed:
+        return f"{what} are not stored: after resolve, no bimodule holds much of them."
     return f"{what} pass the filter, but no search of the run reached them."

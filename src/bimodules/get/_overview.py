@@ -61,7 +61,7 @@ def overview(
     --------
     >>> import bimodules as bm
     >>> mdata = bm.datasets.simulate_eqtl()
-    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
     >>> table = bm.get.overview(mdata, n_top=2)
     >>> len(table.loc[0, "top_y"].split(", "))
     2

@@ -37,7 +37,7 @@ def signals(
     --------
     >>> import bimodules as bm
     >>> mdata = bm.datasets.simulate_eqtl()
-    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
     >>> first = bm.get.signals(mdata, 0).iloc[0]
     >>> bool(first["supported"] and first["start"] <= first["position"] <= first["end"])
     True

@@ -24,7 +24,7 @@ def summary(mdata: MuData, *, key: str = "bsp") -> str:
     --------
     >>> import bimodules as bm
     >>> mdata = bm.datasets.simulate_eqtl()
-    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
     >>> print(bm.get.summary(mdata).splitlines()[0])
     Data:      6,000 snps by 400 rna features in 300 samples, 4 covariates
     """
@@ -108,5 +108,5 @@ def _checks(checks: list[Verdict]) -> Iterator[tuple[str, str]]:
         if names := [verdict.check.lower() for verdict in checks if verdict.status == status]:
             yield status.capitalize(), ", ".join(names)
     for check, status, text, advice in checks:
-        if status == "warning":
-            yield "Warning", f"{check}. {text} {advice}".rstrip()
+        if status == "warning" or (status == "passed" and advice):
+            yield "Warning" if status == "warning" else "Note", f"{check}. {text} {advice}".rstrip()

@@ -45,7 +45,7 @@ def members(
     --------
     >>> import bimodules as bm
     >>> mdata = bm.datasets.simulate_eqtl()
-    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
     >>> genes = bm.get.members(mdata, 0).query("modality == 'rna'")
     >>> round(float((genes["weight"] ** 2).sum()), 3)
     1.0

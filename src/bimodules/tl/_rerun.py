@@ -51,7 +51,7 @@ def rerun(
     --------
     >>> import bimodules as bm
     >>> mdata = bm.datasets.simulate_eqtl()
-    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
     >>> bm.tl.rerun(mdata, alpha=0.01, key_added="strict")
     >>> bm.get.summary(mdata, key="strict").splitlines()[0]
     'Data:      6,000 snps by 400 rna features in 300 samples, 4 covariates'

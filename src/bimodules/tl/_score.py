@@ -32,7 +32,7 @@ def score(
     --------
     >>> import bimodules as bm
     >>> mdata = bm.datasets.simulate_eqtl()
-    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
     >>> bm.tl.score(mdata, [0, 1])
     >>> scores = mdata.obsm["bsp_scores"]
     >>> list(scores.columns)

@@ -64,7 +64,7 @@ def replicate(
     >>> import bimodules as bm
     >>> mdata = bm.datasets.simulate_eqtl()
     >>> first = mdata.obs_names.isin(mdata.obs_names[::2])
-    >>> bm.tl.bsp(mdata, covariates="covariates", mask_obs=first)
+    >>> bm.tl.bsp(mdata, covariates="covariates", mask_obs=first, resolve=True)
     >>> table = bm.tl.replicate(mdata, mdata, mask_obs=~first)
     >>> bool(table.loc[0, "q_value"] < 0.05)
     True
@@ -119,7 +119,7 @@ def project(
     --------
     >>> import bimodules as bm
     >>> mdata = bm.datasets.simulate_eqtl()
-    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
     >>> list(bm.tl.project(mdata, mdata["rna"], [0, 1], covariates=None).columns)
     ['bsp_0_rna', 'bsp_1_rna']
     """

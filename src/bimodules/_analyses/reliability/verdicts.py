@@ -100,18 +100,9 @@ def _depth(stats: Mapping[str, Any]) -> Iterator[Verdict]:
 def _giants(params: Mapping[str, Any], stats: Mapping[str, Any]) -> Verdict:
     check = "Giant bimodules"
     if not stats["giant"]:
-        return Verdict(check, "passed", "No large bimodule holds over half of a modality.")
-    advice = (
-        "If the cause is unwanted, such as batch or depth, remove it with covariates. Or set background_cor, "
-        "for which bm.tl.scan_background(mdata) suggests a value."
-    )
-    return Verdict(
-        check,
-        "warning",
-        "A bimodule holds over half of a modality, or many searches outgrew max_size. Variation that most "
-        "features share does this.",
-        advice if "resolve" in params else f"resolve=True splits it into its signals. {advice}",
-    )
+        return Verdict(check, "passed", "No bimodule with over half of a modality holds separate signals.")
+    text = "A bimodule holds over half of a modality, or many searches outgrew max_size."
+    return _unresolved(check, text, params, "resolve=True splits it into its signals.")
 
 
 def _resolution(params: Mapping[str, Any], stats: Mapping[str, Any]) -> Iterator[Verdict]:
@@ -119,23 +110,24 @@ def _resolution(params: Mapping[str, Any], stats: Mapping[str, Any]) -> Iterator
     if "n_merged" not in stats:
         yield from map(_too_old, (merged, lost))
         return
-    resolved = "resolve" in params
     if n := stats["n_merged"]:
         text = f"Separate signals are merged in {count(n, 'bimodule')}."
-        yield Verdict(merged, "warning", text, "" if resolved else "resolve=True splits them.")
+        yield _unresolved(merged, text, params, "resolve=True splits them.")
     else:
         yield Verdict(merged, "passed", "No bimodule falls into separate signals.")
     if n := stats["n_lost"]:
-        text = (
-            f"For {count(n, 'feature')} of {str(params['mods'][1])!r}, the best pair is significant on its "
-            "own and yet in no bimodule."
-        )
-        advice = "bm.get.explain(mdata, feature) shows why." if resolved else "resolve=True rescues them."
-        yield Verdict(lost, "warning", text, advice)
+        features = f"{count(n, 'feature')} of {str(params['mods'][1])!r}"
+        text = f"The best pair of {features} is significant on its own, but in no bimodule."
+        yield _unresolved(lost, text, params, "resolve=True rescues such pairs.")
     else:
-        yield Verdict(
-            lost, "passed", "Each feature's best pair, if significant on its own, is in a bimodule."
-        )
+        yield Verdict(lost, "passed", "Each best pair that is significant on its own is in a bimodule.")
+
+
+def _unresolved(check: str, text: str, params: Mapping[str, Any], cure: str) -> Verdict:
+    """Warn as the run did, which is only where `resolve` was off."""
+    if "resolve" in params:
+        return Verdict(check, "passed", text, "That is what resolve left over.")
+    return Verdict(check, "warning", text, cure)
 
 
 def _q_values(run: Mapping[str, Any]) -> Iterator[Verdict]:
