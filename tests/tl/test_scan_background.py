@@ -54,7 +54,7 @@ def test_a_grid_that_finds_nothing_suggests_nothing_and_says_so(caplog):
 def test_a_grid_that_leaves_only_giants_says_so(caplog):
     table = bm.tl.scan_background(shared_factor(), (0, 0.001))
     assert table["giant"].all()
-    assert "still leaves a giant" in caplog.text
+    assert "use resolve=True" in caplog.text
 
 
 def test_a_stored_run_lends_its_settings_and_keeps_its_bimodules(tmp_path):

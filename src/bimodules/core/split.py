@@ -61,15 +61,16 @@ def would_split(block: Block, chance: float, limit: float) -> bool:
 
 
 def _accepted_cut(block: Block, part: Part, chance: float, limit: float) -> Cut | None:
-    """Find the best cut, if it costs under half of the limit, or under the limit and is seen within x too.
+    """Find the best cut, if it costs under half of the limit, or under the limit and is seen within a side too.
 
     Signals that are correlated, as cell types and neighbouring loci are, cost over half. So does a chance
-    cut through one signal whose pairs are few or weak. But only the first also shows between the x features.
+    cut through one signal whose pairs are few or weak. But only the first also shows among one side's features, of
+    which the larger is asked.
     """
     cut = _cheapest_cut(block.r, part, chance, limit)
     if cut is None or cut.cost < limit / 2:
         return cut
-    for side, members, first in ((X, part.x, cut.x), (Y, part.y, cut.y)):
+    for side, members, first in sorted([(X, part.x, cut.x), (Y, part.y, cut.y)], key=lambda own: -len(own[1])):
         if 1 < first.sum() < len(first) - 1:
             cost = _cost_within(block.rows(side), members[first], members[~first], chance)
             return cut if cost < limit + (1 - limit) / 3 else None
