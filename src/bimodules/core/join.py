@@ -35,8 +35,9 @@ def union(family: Family) -> Pair:
 
 
 def merge(family: Family) -> Pair:
-    """Give the head the others' y features, each with its strongest partner. More x would blur it."""
-    x = np.concatenate([family[0].x, *map(_strongest_partners, family[1:])])
+    """Give the head the others' features. A rescued one brings only its best x, as more would blur it."""
+    added = (_strongest_partners(own) if own.origin == "rescue" else own.x for own in family[1:])
+    x = np.concatenate([family[0].x, *added])
     return pair_of(x, np.concatenate([own.y for own in family]))
 
 

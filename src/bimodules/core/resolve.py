@@ -40,10 +40,9 @@ def find_resolved(
     """Yield a result for each level, in which every bimodule is a representative."""
     for number, ends in enumerate(data.search_from(seeds, options)):
         resolver = _Resolver(data, number, options, limit)
-        parts = resolver.parts(ends, "search")
-        passed = resolver.filtered(parts)  # last, since a whole can fail it while a part passes
+        passed, n_failed = resolver.parts(ends, "search")
         found = resolver.rescued(resolver.joined(passed))
-        yield Result(*_numbered(found), count_endings(ends, seeds), len(parts) - len(passed))
+        yield Result(*_numbered(found), count_endings(ends, seeds), n_failed)
 
 
 class _Source(NamedTuple):
@@ -59,15 +58,27 @@ class _Resolver:
         self.data, self.number, self.options, self.limit = data, number, options, limit
         self.level, self.parents = data.levels[number], count()
 
-    def parts(self, ends: Ends, origin: Origin) -> list[Bimodule]:
-        """Split and trim the representatives of the stable bimodules."""
+    def parts(self, ends: Ends, origin: Origin) -> tuple[list[Bimodule], int]:
+        """Split, trim and filter the representatives of the stable bimodules. Also count the parts that fail.
+
+        A whole can fail the filter while a part passes. Where no part does, the whole is tried after all.
+        """
         wholes = self._representatives({end.bimodule: n for end, n in ends.items() if end.bimodule})
         sources: dict[Pair, _Source] = {}
+        cut_up: dict[Pair, _Source] = {}
         for whole, parts in zip(wholes, self.data.describe(list(wholes), self._trimmed_parts), strict=True):
-            was_split = origin == "search" and len(parts) > 1
-            source = _Source("split" if was_split else origin, next(self.parents), wholes[whole])
+            source = _Source(origin, next(self.parents), wholes[whole])
+            if len(parts) > 1:
+                cut_up[whole] = source
+                source = source._replace(origin="split" if origin == "search" else origin)
             sources |= {part: source for part in parts if part not in sources}
-        return self._measured(sources)
+        passed = self.filtered(self._measured(sources))
+
+        with_part = {own.parent for own in passed}
+        uncut = {whole: source for whole, source in cut_up.items() if source.parent not in with_part}
+        trimmed = self.data.describe(list(uncut), self._trimmed)
+        kept = self.filtered(self._measured(dict(zip(trimmed, uncut.values(), strict=True))))
+        return passed + kept, len(sources) - len(passed)
 
     def rescued(self, found: list[Bimodule]) -> list[Bimodule]:
         """Add bimodules for the y features whose strongest pair is significant on its own, and in none."""
@@ -78,7 +89,7 @@ class _Resolver:
         for _ in range(_MAX_RESCUES):
             free = free_features(strongest, found, most)
             ends = self._search_among(free, Counter(firsts.unpack(np.flatnonzero(free & (strongest > bar)))))
-            if new := self.filtered(self.parts(ends, "rescue")):
+            if new := self.parts(ends, "rescue")[0]:
                 found = self.joined(found + new)
             if any(end.ending == "too_large" for end in ends):
                 most = max(2, int(self.options.max_size**2 / self.data.n_features[X]))

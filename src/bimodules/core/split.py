@@ -70,7 +70,9 @@ def _accepted_cut(block: Block, part: Part, chance: float, limit: float) -> Cut 
     cut = _cheapest_cut(block.r, part, chance, limit)
     if cut is None or cut.cost < limit / 2:
         return cut
-    for side, members, first in sorted([(X, part.x, cut.x), (Y, part.y, cut.y)], key=lambda own: -len(own[1])):
+    for side, members, first in sorted(
+        [(X, part.x, cut.x), (Y, part.y, cut.y)], key=lambda own: -len(own[1])
+    ):
         if 1 < first.sum() < len(first) - 1:
             cost = _cost_within(block.rows(side), members[first], members[~first], chance)
             return cut if cost < limit + (1 - limit) / 3 else None
