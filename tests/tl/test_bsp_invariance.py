@@ -16,7 +16,13 @@ from bimodules._engine.budget import Budget
 
 pytestmark = pytest.mark.filterwarnings("ignore:Giant", "ignore:Heavy")
 seeds = st.integers(0, 10**6)
-RANDOMISED = [{}, {"seeds": 0.5}, {"skip_covered_seeds": True}, {"transform": {"y": "rank"}}]
+RANDOMISED = [
+    {},
+    {"seeds": 0.5},
+    {"skip_covered_seeds": True},
+    {"transform": {"y": "rank"}},
+    {"resolve": True},
+]
 
 
 @given(seed=seeds, options=st.sampled_from(RANDOMISED))

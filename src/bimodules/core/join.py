@@ -43,7 +43,7 @@ def merge(family: Family) -> Pair:
 
 def stay_together(family: Family, parts: Sequence[Pair]) -> Mask:
     """Mark the head, and those whose strongest pair lies in the same of the union's parts as the head's."""
-    homes = []
+    homes: list[int] = []
     for own in family:
         best = np.abs(own.edges.r).astype(np.float32).argmax()
         x, y = own.x[own.edges.x[best]], own.y[own.edges.y[best]]

@@ -47,7 +47,8 @@ def _clump(x: Floats | Floats32, statistics: Floats) -> tuple[Counts, Counts]:
     """Let the strongest member that is left lead all others that are left and near enough to it."""
     # Rounded, so that duplicate markers tie and the first of them leads.
     left = np.argsort(-statistics.astype(np.float32), kind="stable")
-    leads, signal_of = [], np.full(len(x), -1)
+    leads: list[int] = []
+    signal_of = np.full(len(x), -1)
     while len(left):
         # The next few are multiplied at once, though most of them may never lead.
         candidates, rows = left[:_BLOCK], x[left].astype(np.float64)

@@ -61,11 +61,11 @@ def would_split(block: Block, chance: float, limit: float) -> bool:
 
 
 def _accepted_cut(block: Block, part: Part, chance: float, limit: float) -> Cut | None:
-    """Find the best cut, if it costs under half of the limit, or under the limit and is seen within a side too.
+    """Find the best cut, if it costs under half of the limit, or under the limit and shows within a side.
 
-    Signals that are correlated, as cell types and neighbouring loci are, cost over half. So does a chance
-    cut through one signal whose pairs are few or weak. But only the first also shows among one side's features, of
-    which the larger is asked.
+    A cut between correlated signals, such as cell types or neighbouring loci, costs over half. So does a
+    chance cut through one signal whose pairs are few or weak. But only the first also shows among the
+    features of one side. The side with more members is asked.
     """
     cut = _cheapest_cut(block.r, part, chance, limit)
     if cut is None or cut.cost < limit / 2:

@@ -38,7 +38,7 @@ def leading_pair(matrix: Floats, tolerance: float = 1e-11) -> tuple[Floats, Floa
 def weigh(r: Floats, y: Floats | Floats32) -> Weights:
     """Weigh the members, given their cross-correlations and y's unit vectors, with `activities`' sign."""
     of_x, of_y = (own / np.linalg.norm(own) for own in leading_pair(r))
-    activity = of_y.astype(y.dtype) @ y
+    activity = np.dot(of_y.astype(y.dtype), y)
     sign = _sign(y @ activity / np.linalg.norm(activity))
     strengths = np.einsum("ij,ij->i", r, r) / r.shape[1], np.einsum("ij,ij->j", r, r) / len(r)
     return Weights(sign * np.concatenate((of_x, of_y)), np.concatenate(strengths))
