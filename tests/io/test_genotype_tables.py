@@ -60,6 +60,13 @@ def test_traw(read, joined, samples, ids):
     assert snps.var[["start", "counted_allele"]].to_numpy().tolist() == [[5, "A"], [3_000_000_000, "C"]]
 
 
+def test_traw_saved_from_r_under_a_title(read):
+    header = "chr,snp,X.C.M,pos,counted,alt,0_a,0_b"
+    assert list(read("My export", header, "1,v,0,5,A,G,2,1", "1,w,0,6,A,G,0,1").obs_names) == ["a", "b"]
+    with pytest.raises(ValueError, match="line 3: a dosage is infinite"):
+        read(header, "1,v,0,5,A,G,2,1", "1,w,0,6,A,G,Inf,1")
+
+
 @pytest.mark.parametrize(
     ("first", "second", "counted"),
     [

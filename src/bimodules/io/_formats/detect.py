@@ -1,6 +1,5 @@
 """Telling the format of a genotype file by its content."""
 
-import re
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from .tables.dosages import DosageTable
 from .tables.features import FeatureTable
 from .tables.labelled import LabelledTable, Orientation
 from .tables.letters import use_letters
-from .tables.traw import TRAW_HEADER, TrawTable
+from .tables.traw import TrawTable, is_traw
 from .variants import GenotypeFile
 from .vcf.binary import BcfFile
 from .vcf.text import VcfFile
@@ -97,15 +96,15 @@ def open_genotypes(
         source = Plink2File(file, field)
     elif head.startswith(b"BCF\2") or (file.suffix == ".bcf" and not head.startswith(b"##")):
         source = BcfFile(file, field)
-    elif (line := _first_line(file)).startswith(_VCF_STARTS) or ".vcf" in file.suffixes[-2:]:
+    elif _first_line(file).startswith(_VCF_STARTS) or ".vcf" in file.suffixes[-2:]:
         source = VcfFile(file, field)
     elif field is not None:
         raise ValueError(f"{file} is a table, which has no fields. Leave out field.")
-    elif re.findall(r'[^\s,;"]+', line[:100])[: len(TRAW_HEADER)] == TRAW_HEADER:
-        source = DosageTable(TrawTable(file, known_samples(), decimal), options.missing_code)
+    elif is_traw((table := LabelledTable(file, decimal, name_column=options.name_column)).table):
+        source = DosageTable(TrawTable(table.table, table.parser, known_samples()), options.missing_code)
         options = options._replace(missing_code=None)
     else:
-        return _open_table(file, options, decimal, known_samples())
+        return _open_table(table, options, known_samples())
 
     for name, value in options._asdict().items():
         if value is not None:
@@ -115,10 +114,7 @@ def open_genotypes(
     return source
 
 
-def _open_table(
-    file: Path, options: TableOptions, decimal: str | None, known: Collection[str]
-) -> DosageTable:
-    table = LabelledTable(file, decimal, name_column=options.name_column)
+def _open_table(table: LabelledTable, options: TableOptions, known: Collection[str]) -> DosageTable:
     letters = use_letters(table, options.missing_code)
     features = FeatureTable(
         table,

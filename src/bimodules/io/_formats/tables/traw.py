@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,16 +14,21 @@ from ..memory import GrowingMatrix, block_rows, check_fits
 from ..region import Region
 from ..variants import Sites, parse_position
 
-TRAW_HEADER = ["CHR", "SNP", "(C)M", "POS", "COUNTED", "ALT"]
+_N_LEADING = 6
+
+
+def is_traw(table: Table) -> bool:
+    """Tell a .traw by its header. R and spreadsheets respell the third name, ``(C)M``."""
+    names = [name.upper() for name in table.header[:_N_LEADING]]
+    return names[:2] + names[3:] == ["CHR", "SNP", "POS", "COUNTED", "ALT"]
 
 
 class TrawTable:
     """A .traw file, whose samples are known."""
 
-    def __init__(self, path: Path, known_samples: Collection[str], decimal: str | None) -> None:
-        self.path, self._table = path, Table(path)
-        self._parser = NumberParser(path, self._table.separator, decimal)
-        self.samples = self._name_samples(self._table.header[len(TRAW_HEADER) :], set(known_samples))
+    def __init__(self, table: Table, parser: NumberParser, known_samples: Collection[str]) -> None:
+        self.path, self._table, self._parser = table.path, table, parser
+        self.samples = self._name_samples(self._table.header[_N_LEADING:], set(known_samples))
 
     def _name_samples(self, joined: list[str], known: set[str]) -> list[str]:
         """Take the IID out of each ``FID_IID``, as for the other PLINK files, unless the whole is known."""
@@ -50,11 +54,10 @@ class TrawTable:
         matrix = GrowingMatrix(self.path, len(columns), dtype)
         while block := list(islice(rows, block_rows(8 * len(self.samples)))):
             values = np.array(
-                [
-                    self._parser(cells[len(TRAW_HEADER) :], line, self.samples)[columns]
-                    for line, cells in block
-                ]
+                [self._parser(cells[_N_LEADING:], line, self.samples)[columns] for line, cells in block]
             )
+            if (infinite := np.isinf(values).any(axis=1)).any():
+                raise ValueError(f"{self.path}, line {block[infinite.argmax()][0]:,}: a dosage is infinite.")
             matrix.append(np.where(values == missing_code, np.nan, values))
         self._parser.finish()
         return matrix.finish(), var[wanted]
