@@ -1,5 +1,8 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
+from subprocess import DEVNULL
 
 import pytest
 from hypothesis import HealthCheck
@@ -24,10 +27,14 @@ bm.settings.progress = False
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
-    """Compile the kernels and the imported modules once, which every worker would do for itself."""
-    import muon  # noqa: F401
-
-    bm.tl.bsp(bm.datasets.simulate())
+    """Compile what every worker would compile for itself, in processes that coverage does not slow down."""
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("COV")}
+    jobs = [
+        subprocess.Popen([sys.executable, *arguments], env=environment, stdout=DEVNULL, stderr=DEVNULL)
+        for arguments in (["-c", "import muon"], ["-m", "bimodules", "demo"])
+    ]
+    for job in jobs:
+        job.wait()
 
 
 @pytest.fixture(scope="session")
