@@ -67,13 +67,15 @@ def hs_mice(shared):
     return mdata
 
 
-def pedigree_traits(mice, seed, n=500, q=600, heritability=0.3):
+def pedigree_traits(mice, seed, n_planted=0, n=500, q=600, heritability=0.3):
     """Some of `hs_mice`, with traits that are drawn from their pedigree alone."""
     rng = np.random.default_rng(seed)
     chosen = np.sort(rng.choice(mice.n_obs, n, replace=False))
     kinship = mice.obsp["pedigree"][np.ix_(chosen, chosen)]
     root = np.linalg.cholesky(heritability * kinship + (1 - heritability) * np.eye(n))
-    mdata = two_modalities(mice["snps"].X[chosen], root @ rng.standard_normal((n, q)))
+    # In a random order, so that the planted variants are not in one block of LD.
+    x = rng.permutation(mice["snps"].X[chosen], axis=1)
+    mdata = _study(x, root @ rng.standard_normal((n, q)), n_planted)
     mdata.obsp["pedigree"] = kinship
     return mdata
 
