@@ -7,9 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from support import merging_data
-from support.helpers import assert_same_tables, found_sets, planted_arrays, run, tables, two_modalities
+from support.helpers import assert_same_tables, found_sets, planted_arrays, run, two_modalities
 from support.misleading_data import reordered
 from support.plain_bsp import PlainBSP
+from support.stored_runs import assert_same_table
 
 import bimodules as bm
 from bimodules._engine.backend_threads import LocalBackend
@@ -140,7 +141,7 @@ def test_a_cluster_gives_the_same_tables(study):
 def test_a_saved_run_is_repeated_with_resolve(study, tmp_path, monkeypatch):
     study[0].write_h5mu(tmp_path / "run.h5mu")
     mdata = mudata.read_h5mu(tmp_path / "run.h5mu")
-    assert_same_tables(tables(mdata), study[1])
+    assert_same_table(bm.get.bimodules(mdata), study[1]["bimodules"])
     monkeypatch.setattr("bimodules._run.session.find_bimodules", lambda *_: pytest.fail("not resolved"))
     bm.tl.permutation_null(mdata, 2)
     assert len(bm.get.null_bimodules(mdata)) <= 2
