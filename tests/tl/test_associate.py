@@ -147,3 +147,19 @@ def test_real_outcomes_are_found_and_shuffled_ones_are_not(shared, load, outcome
     print(f"q = {real['q_value'].min():.2g}; shuffled: {share:.3f} under 0.05, KS p {uniformity.min():.2f}")
     assert real["q_value"].min() < 0.01
     assert uniformity.min() > 0.01 / len(uniformity)
+
+
+def test_repeated_donors_keep_the_level_if_the_run_knew_of_them():
+    rng = np.random.default_rng(0)
+    factor = np.repeat(rng.standard_normal((30, 1)), 6, axis=0) + rng.standard_normal((180, 1))
+    x, y = np.repeat(rng.standard_normal((2, 30, 20)), 6, axis=1) + rng.standard_normal((2, 180, 20))
+    x[:, :4], y[:, :4] = x[:, :4] + 2 * factor, y[:, :4] + 2 * factor
+    mdata = two_modalities(x, y)
+    mdata.obs["donor"] = [f"d{i // 6}" for i in range(180)]
+    outcomes = [pd.Series(np.repeat(own, 6), mdata.obs_names) for own in rng.standard_normal((40, 30))]
+    mean_f = []
+    for related in (None, "donor"):
+        bm.tl.bsp(mdata, related=related, alpha=0.001)
+        mean_f.append(np.mean([bm.tl.associate(mdata, own).loc[0, "statistic"] for own in outcomes]))
+    # F has mean 1, and its mean over 40 draws a standard error of 0.23.
+    assert mean_f[1] < 1.7 < mean_f[0]

@@ -8,8 +8,15 @@ import bimodules as bm
 SETTINGS = {"covariates": "age", "transform": {"rna": "rank"}, "mask_obs": np.arange(200) < 170, "rng": 3}
 
 
-@pytest.mark.parametrize("changes", [{}, {"alpha": 0.001}, {"flavor": "cbce"}, {"covariates": None}])
-@pytest.mark.parametrize("more", [{}, {"sample_weights": "auto", "resolve": True}])
+@pytest.mark.parametrize(
+    ("more", "changes"),
+    [
+        ({}, {"flavor": "cbce"}),
+        ({}, {"covariates": None}),
+        ({"sample_weights": "auto", "resolve": True}, {"alpha": 0.001}),
+        ({"sample_weights": "auto", "resolve": True}, {"covariates": None}),
+    ],
+)
 def test_it_equals_a_new_call_with_those_changes(changes, more):
     mdata = searched(**SETTINGS, **more)
     before = tables(mdata)

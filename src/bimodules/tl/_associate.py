@@ -32,7 +32,7 @@ def associate(
 
     The activity is the mean of the two scores of :func:`~bimodules.tl.score`, which need not have run. It
     gets the F test of the outcome in a linear model that also holds the run's covariates and these. The test
-    takes samples as independent, which the cells of one donor are not.
+    takes samples as independent, which the cells of one donor are not, unless the run had `related`.
 
     Parameters
     ----------
@@ -80,11 +80,21 @@ def associate(
     removed = stored_request(mdata, key).covariates
     coded = read_outcome(mdata, outcome, choose_samples(mdata, removed.index, mask_obs))
     samples = coded.columns.index
-    model = _model(coded, removed.loc[samples], covariate_table(mdata, covariates, samples))
+    others = covariate_table(mdata, covariates, samples)
+    model = _model(coded, removed.loc[samples], others)
 
     problem, scores = compute_scores(mdata, key, numbers)
     activity = scores.mean(axis=0) if mod is None else scores[mods.index(mod)]
-    test = model.test(activity[problem.samples.get_indexer(samples)])
+    rows = problem.samples.get_indexer(samples)
+    activity = activity[rows]
+    if problem.space.whitening is not None:
+        whiten = problem.space.whitening.among(rows).apply
+        nuisance = np.column_stack([np.ones(len(rows)), removed.loc[samples], others])
+        activity, columns, nuisance = (
+            whiten(np.array(own, dtype=np.float64).T).T for own in (activity, coded.columns, nuisance)
+        )
+        model = Model.of(columns, nuisance)
+    test = model.test(activity)
     tested, q_value = ~np.isnan(test.p_value), np.full(len(numbers), np.nan)
     q_value[tested] = false_discovery_control(test.p_value[tested])
     signed = np.copysign(np.sqrt(test.r_squared), test.coefficients[0])

@@ -55,3 +55,10 @@ def test_sparse_features_with_unequal_depth_keep_their_level():
     law = shuffling_law(x, y)
     for level in (0.5, 0.05):
         assert np.exp(log_tail(law, np.quantile(sums, 1 - level))) == pytest.approx(level, rel=0.3)
+
+
+def test_one_shared_outlier_is_no_discovery():
+    """A shuffle gives r = 1 once in 200 times. No smooth law is exact here, but it must be of that order."""
+    x = centred(np.eye(200)[:1])
+    x /= np.linalg.norm(x)
+    assert 1 / 2000 < np.exp(log_tail(shuffling_law(x, x), 1.0)) < 1 / 20

@@ -81,7 +81,7 @@ def _read(
     mod, own, source = read_mods(mdata, key)[side], problem.sides[side], problem.source(side)
     at, ours = np.flatnonzero(places >= 0), locate(mdata, mod, names)
     rows = np.zeros((len(names), problem.space.n_dims), dtype=np.float32)
-    signs, varies = np.ones(len(names), dtype=np.int8), np.zeros(len(names), dtype=bool)
+    signs, varies = np.ones(len(names), dtype=np.int64), np.zeros(len(names), dtype=bool)
     if len(at):
         columns = np.searchsorted(own.matrix.columns, places[at])
         rows[at], summary = read_standardised(own.matrix, source.recipe, source.keys, columns)
@@ -98,9 +98,8 @@ def _read(
             theirs = np.where(signs[known] < 0, 1 - theirs, theirs)
             _check_frequencies(mdata, key, side, ours[known], theirs, len(problem.samples))
 
-    usable = varies & (signs != 0)
     _report(own.mod, names, places >= 0, varies, signs)
-    return Found(names, rows, usable)
+    return Found(names, rows, varies & (signs != 0))
 
 
 def _report(mod: str, names: pd.Index, present: Mask, varies: Mask, signs: Counts) -> None:

@@ -42,7 +42,7 @@ def request_for(mdata: MuData, key: str, other: MuData, settings: Mapping[str, A
         )
     run, params = stored_request(mdata, key), read_run(mdata, key)["params"]
     mods = run.mods if settings.get("mods") is None else settings["mods"]
-    if isinstance(mods, str) or not np.iterable(mods) or len(mods) != 2:
+    if isinstance(mods, str) or not np.iterable(mods) or len(list(mods)) != 2:
         choose_mods(other, mods)
     given = {**settings, "mods": tuple(mods)}
     for name in _BY_MODALITY:
@@ -110,7 +110,7 @@ def with_stand_in(other: MuData, request: Request, absent: str) -> tuple[MuData,
     stand_in = AnnData(np.zeros((len(samples), 1)), pd.DataFrame(index=samples), pd.DataFrame(index=[absent]))
     # The new object lacks the global annotations, so these are looked up now.
     kept = choose_samples(other, samples, request.mask_obs)
-    changes = {
+    changes: dict[str, Any] = {
         name: {present: per_modality(getattr(request, name), request.mods, name)[request.mods.index(present)]}
         for name in _BY_MODALITY
     }

@@ -16,7 +16,7 @@ from ...core.null import Law, condensed
 
 MIN_DIMS = 5
 _EXACT_ROWS = 256
-_FAR = 1e-5
+_FAR, _FLOOR = 1e-5, 1e-3
 
 
 def log10_p(x: Floats, y: Floats, statistic: float) -> float:
@@ -43,7 +43,9 @@ def log_tail(law: Law, statistic: float) -> float:
     tail = _tail_from_zero(law, near)
     if math.isnan(tail):
         return shifted(statistic)
-    return math.log(max(tail, _FAR)) + shifted(statistic) - shifted(near)
+    # Features that are seen in a few samples can put the statistic at the very end of a Beta law.
+    floor = min(math.exp(shifted(near)), _FLOOR)
+    return math.log(max(tail, floor)) + shifted(statistic) - shifted(near)
 
 
 def _tail_from_zero(law: Law, statistic: float) -> float:
