@@ -27,14 +27,14 @@ Rows = Iterator[dict[str, Any]]
 # The method was chosen on the simulation's seeds from 100 up, and on the decoys' seeds 0 to 3.
 DRAWS, DECOY_DRAWS = range(8), range(10, 13)
 HOTSPOTS = {
-    "AMN1": (2, 556_543, "SCW11 DSE1 DSE2"),
-    "LEU2": (3, 91_324, "LEU1 OAC1 BAT1"),
-    "MAT": (3, 200_438, "STE6 STE2 BAR1"),
-    "URA3": (5, 116_167, "URA1 URA4 URA2"),
-    "GPA1": (8, 113_494, "FUS1 AGA1 SST2"),
-    "HAP1": (12, 646_417, "HMG1 ERG2 ERG5"),
-    "MKT1": (14, 467_133, "RSM25 MRPL3 RSM28"),
-    "IRA2": (15, 171_070, "HSP12 TKL2 HSP31"),
+    "AMN1": (2, 556_543, "SCW11 DSE1 DSE2", "ncRNA processing"),
+    "LEU2": (3, 91_324, "LEU1 OAC1 BAT1", "small molecule biosynthetic"),
+    "MAT": (3, 200_438, "STE6 STE2 BAR1", "mating.type"),
+    "URA3": (5, 116_167, "URA1 URA4 URA2", "pyrimidine.*biosynthetic"),
+    "GPA1": (8, 113_494, "FUS1 AGA1 SST2", "reproductive process"),
+    "HAP1": (12, 646_417, "HMG1 ERG2 ERG5", "steroid metabolic"),
+    "MKT1": (14, 467_133, "RSM25 MRPL3 RSM28", "mitochondrial translation"),
+    "IRA2": (15, 171_070, "HSP12 TKL2 HSP31", "glycoside biosynthetic"),
 }
 
 
@@ -101,13 +101,14 @@ def hotspots(arguments: argparse.Namespace) -> Rows:
     for resolve in runs(arguments, mdata):
         bm.tl.go_enrichment(mdata, folder / "gene_ontology.1_2.obo.gz", folder / "gene_association.sgd.gz")
         found = list(sides(mdata))
-        for name, (chrom, position, targets) in HOTSPOTS.items():
+        for name, (chrom, position, targets, term) in HOTSPOTS.items():
             nearest = (markers["pos"][markers["chrom"] == chrom] - position).abs().idxmin()
             for number, x, y in found:
                 if nearest in set(x) and set(targets.split()) <= set(symbols[y]):
                     terms = bm.get.go_enrichment(mdata, number)["name"]
                     size = {"size": f"{len(x)} x {len(y)}", "chromosomes": markers["chrom"][x].nunique()}
-                    yield {"resolve": resolve, "locus": name, **size, "top term": "".join(terms[:1])}
+                    about = {"has known term": terms.str.contains(term).any(), "top term": "".join(terms[:1])}
+                    yield {"resolve": resolve, "locus": name, **size, **about}
 
 
 def regions(arguments: argparse.Namespace) -> Rows:

@@ -20,6 +20,8 @@ def form_families(found: Sequence[Bimodule]) -> list[Family]:
     for own in sorted(found, key=lambda own: -np.float32(own.rms_cor**2 * len(own.x) * len(own.y))):
         shared = Counter(head for x in own.x.tolist() for head in heads_with.get(x, ()))
         near = [i for i, n in shared.most_common() if 2 * n >= min(len(own.x), len(families[i][0].x))]
+        # What a cut has parted stays apart.
+        near = [i for i in near if all(other.parent != own.parent for other in families[i])]
         if near:
             families[near[0]].append(own)
             continue
