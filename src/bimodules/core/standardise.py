@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from .._runtime.jit import kernel
+from .._runtime.jit import lean_kernel
 from .arrays import Counts, Floats, Floats32, Hashes, Mask
 from .covariates import ResidualSpace
 from .hashing import mix
@@ -56,7 +56,8 @@ def standardise(
         _inspect(values, values.view(np.uint64), weights, rounding, summary[piece])
         if recipe.rank:
             values = _normal_scores(values, mix(feature_keys[piece, None], recipe.sample_keys))
-        noise = _centre(values, summary[piece], 0.0 if recipe.rank else rounding)
+        noise = np.zeros(len(values))
+        _centre(values, summary[piece], 0.0 if recipe.rank else rounding, noise)
         values = recipe.space.whiten(values)
         if recipe.own_ratios is not None:
             values = recipe.own_ratios.apply(white.residuals(values))
@@ -70,11 +71,14 @@ def _normal_scores(values: Floats, tie_breaks: Hashes) -> Floats:
     # Averaged ranks would leave a sparse feature as heavy-tailed as it was.
     n_samples = values.shape[1]
     scores = special.ndtri((np.arange(n_samples) + 0.5) / n_samples)
-    np.put_along_axis(values, np.lexsort((tie_breaks, values), axis=1), scores[None], axis=1)
+    # As np.lexsort, which is slower since it sorts the tie breaks stably too.
+    shuffled = np.argsort(tie_breaks, axis=1)
+    order = np.argsort(np.take_along_axis(values, shuffled, axis=1), axis=1, kind="stable")
+    np.put_along_axis(values, np.take_along_axis(shuffled, order, axis=1), scores[None], axis=1)
     return values
 
 
-@kernel
+@lean_kernel
 def _inspect(values: Floats, bits: Hashes, weights: Hashes, rounding: float, summary: Any) -> None:
     """Summarise each row and fill in its NaN. `bits` is the same memory as `values`."""
     for i in range(len(values)):
@@ -111,14 +115,14 @@ def _inspect(values: Floats, bits: Hashes, weights: Hashes, rounding: float, sum
                 row[j] = mean if np.isnan(row[j]) else row[j]
 
 
-@kernel
-def _centre(values: Floats, summary: Any, rounding: float) -> Floats:
-    """Centre each row, and return the squared length under which its residual is only rounding."""
-    noise = np.zeros(len(values))
+@lean_kernel
+def _centre(values: Floats, summary: Any, rounding: float, noise: Floats) -> None:
+    """Centre each row, and write to `noise` the squared length under which its residual is only rounding."""
     for i in range(len(values)):
         row = values[i]
         if not summary[i].tested:
-            row[:] = 0.0
+            for j in range(len(row)):
+                row[j] = 0.0
             continue
         # Scaled first, or the squares of very large or small values would leave the range of float64.
         scale = 1 / max(abs(summary[i].lowest), abs(summary[i].highest)) if rounding else 1.0
@@ -131,10 +135,9 @@ def _centre(values: Floats, summary: Any, rounding: float) -> Floats:
             row[j] -= mean
             squares += row[j] * row[j]
         noise[i] = max(1e-12 * squares, (rounding / 4) ** 2 * (squares + mean * total))
-    return noise
 
 
-@kernel
+@lean_kernel
 def _normalise(residuals: Floats, noise: Floats, summary: Any, out: Floats32) -> None:
     for i in range(len(residuals)):
         row, squares = residuals[i], 0.0
