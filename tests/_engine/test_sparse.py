@@ -22,7 +22,9 @@ from bimodules.core.covariates import ResidualSpace, independent_columns
 from bimodules.core.hashing import mix
 from bimodules.core.standardise import Recipe
 
-pytestmark = pytest.mark.filterwarnings("ignore:Giant", "ignore:Heavy", "ignore:.*raw counts", "ignore:Infl")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Giant", "ignore:Heavy", "ignore:.*raw counts", "ignore:Unresolved"
+)
 seeds = st.integers(0, 10**6)
 
 
@@ -118,15 +120,16 @@ def test_screened_squares_of_sorted_cell_types_lie_within_the_tolerance(side):
     with_depth=st.booleans(),
     options=st.sampled_from([{}, {"transform": {"y": "rank"}}, {"seeds": 0.3}]),
     kept_rows=st.sampled_from([0, 60_000, 10**8]),
+    views_on_disk=st.booleans(),
 )
-def test_same_tables(seed, kinds, with_depth, options, kept_rows):
+def test_same_tables(seed, kinds, with_depth, options, **shares):
     x, y, depth = counts(seed)
     dense, plan = two_modalities(x, y), Budget.plan
     options = {**options, "covariates": pd.DataFrame(depth, index=dense.obs_names) if with_depth else None}
     expected = run(dense, **options)
     assert len(expected["bimodules"])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Budget, "plan", lambda *given: plan(*given)._replace(kept_rows=kept_rows))
+        patch.setattr(Budget, "plan", lambda *given, **named: plan(*given, **named)._replace(**shares))
         thin = two_modalities(kinds[0](x), kinds[1](y))
         assert_same_tables(run(thin, **options), expected, atol=1e-7)
     assert thin.uns["bsp"]["fingerprint"] == dense.uns["bsp"]["fingerprint"]
@@ -155,3 +158,12 @@ def test_a_large_sparse_side_is_never_made_dense():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * n * p / 2
+
+
+@pytest.mark.parametrize("on_disk", [False, True])
+def test_more_values_than_expected_and_wider_ones_are_held(on_disk):
+    column = sparse_store._Column(np.float32, 0, on_disk=on_disk)
+    parts = [np.arange(0.0), np.arange(5.0), np.arange(200_000.0), np.array([0.1]), np.arange(200_000.0)]
+    for part in parts:
+        column.append(part)
+    np.testing.assert_array_equal(column.array[:400_006], np.concatenate(parts))

@@ -117,7 +117,7 @@ class LocalBackend:
     def _dense_tasks(
         self, work: Work, batches: Batches, wanted: Mask, cutoffs: Floats32, limit: int
     ) -> list[Task]:
-        vectors, targets = self.take(work.side, work.features), self._dense(1 - work.side)
+        (vectors, at), targets = self._dense(work.side).pick(work.features), self._dense(1 - work.side)
 
         def multiply(which: Counts, span: slice) -> RawHits:
             with targets.using(span) as shard:
@@ -127,22 +127,22 @@ class LocalBackend:
             with targets.using(span) as shard:
                 return singles.score(panels, shard, span.start, limit)
 
-        if wanted.all() and self._coarse_pays(work, vectors, cutoffs):
-            singles = coarse.CoarseRows.of(vectors, work.sets.members, cutoffs)
+        if wanted.all() and self._coarse_pays(work, vectors, at, cutoffs):
+            singles = coarse.CoarseRows.of(vectors, at[work.sets.members], cutoffs)
             costs = np.full(len(singles.panels), coarse.ROW_PANEL * self.n_dims // 4)
             return self._tasks(screen, np.arange(len(costs)), costs, targets.n_features)
-        rows = product.pack_rows(vectors, batches.rows, precise=work.precise)
+        rows = scoring.rows_for(vectors, at[batches.rows], precise=work.precise)
         additions = np.diff(work.sets.starts[batches.set_cuts])
         costs = np.diff(batches.row_cuts) * product.cost(self.n_dims) + _ADDITION_COST * additions
         return self._tasks(multiply, np.flatnonzero(wanted), costs[wanted], targets.n_features)
 
-    def _coarse_pays(self, work: Work, vectors: Floats32, cutoffs: Floats32) -> bool:
+    def _coarse_pays(self, work: Work, vectors: Floats32, at: Indices, cutoffs: Floats32) -> bool:
         n_sets, n_targets = work.sets.n_sets, self.n_features[1 - work.side]
         large = n_sets >= _MIN_COARSE_ROWS and n_sets * n_targets * self.n_dims >= _MIN_COARSE_OPERATIONS
         if not (large and product.has_coarse(self.n_dims) and (work.sets.sizes == 1).all()):
             return False
         some = self.take(1 - work.side, np.arange(0, n_targets, max(1, n_targets // TILE), dtype=np.int32))
-        return coarse.pays(vectors, work.sets.members, cutoffs, some)
+        return coarse.pays(vectors, at[work.sets.members], cutoffs, some)
 
     def _sparse_tasks(
         self,
@@ -180,7 +180,7 @@ class LocalBackend:
             with self._dense(1 - side).using(span) as shard:
                 for top in range(which[0], which[-1] + 1, 2 * TILE):
                     rows = slice(top, min(top + 2 * TILE, which[-1] + 1))
-                    scoring.write_squares(vectors[rows], shard, out[rows, span])
+                    scoring.write_squares(vectors[at[rows]], shard, out[rows, span])
 
         mirrored = mirror.is_complete and self.n_dims > _TRANSPOSING_COST
         if self._sparse is not None and not mirrored:
@@ -189,7 +189,7 @@ class LocalBackend:
             return
         function, cost = transpose, 10 * _TRANSPOSING_COST
         if not mirrored:
-            function, cost, vectors = multiply, self.n_dims, self.take(side, features)
+            function, cost, (vectors, at) = multiply, self.n_dims, self._dense(side).pick(features)
         tasks = self._tasks(function, np.arange(len(features)), np.full(len(features), cost), n_targets)
         self._threads.run(lambda task: task[1](), tasks)
 

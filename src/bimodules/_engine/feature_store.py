@@ -1,21 +1,17 @@
 """One side's standardised features on this machine: in memory, or in a memory-mapped file."""
 
-import mmap
-import os
-import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from .._runtime.resources import format_bytes
 from .._runtime.threads import Threads
 from ..core.arrays import Floats32, Indices
 from ..core.standardise import SUMMARY, standardise
 from .backend import Advance, Source
 from .budget import Budget
+from .scratch import scratch_map, unload
 from .sparse_store import SparseView, density_if_sparse, sparse_bytes
 
 _WINDOW_BYTES = 2**22
@@ -33,11 +29,8 @@ def _dense_bytes(source: Source) -> int:
 
 def open_view(source: Source, threads: Threads, budget: Budget, advance: Advance) -> "View | SparseView":
     """Read a side through, and hold it in the cheapest way that fits."""
-    density = density_if_sparse(source)
-    if density is not None and not (
-        budget.views_on_disk and sparse_bytes(source, density) > budget.total // 5
-    ):
-        return SparseView(source, density, threads, advance)
+    if (density := density_if_sparse(source)) is not None:
+        return SparseView(source, density, threads, advance, on_disk=budget.views_on_disk)
     # The budget was planned for the unshuffled side, which may have stayed sparse.
     unplanned = _dense_bytes(source) - view_bytes(
         source._replace(recipe=source.recipe._replace(shuffle=None))
@@ -52,7 +45,7 @@ class View:
         shape = len(source.keys), source.recipe.space.n_dims
         self._row_bytes = 4 * shape[1]
         self._window = max(1, _WINDOW_BYTES // self._row_bytes)
-        self._map = _scratch_map(shape[0] * self._row_bytes) if on_disk else None
+        self._map = scratch_map(shape[0] * self._row_bytes) if on_disk else None
         self.rows: Floats32 = np.ndarray(shape, dtype=np.float32, buffer=self._map)
         self.summary: np.ndarray[Any, Any] = np.empty(shape[0], dtype=SUMMARY)
 
@@ -85,11 +78,13 @@ class View:
     def using(self, span: slice) -> Iterator[Floats32]:
         """Lend a run of rows. Those in a file leave this process's memory afterwards."""
         yield self.rows[span]
-        if self._map is not None and hasattr(mmap, "MADV_DONTNEED"):
-            # The system maps a page's neighbours with it, up to a huge page.
-            start = span.start * self._row_bytes // 2**21 * 2**21
-            stop = -(-span.stop * self._row_bytes // 2**21) * 2**21
-            self._map.madvise(mmap.MADV_DONTNEED, start, stop - start)
+        unload(self._map, span.start * self._row_bytes, span.stop * self._row_bytes)
+
+    def pick(self, features: Indices) -> tuple[Floats32, Indices]:
+        """Return rows in memory, and where these features, which rise, are among them. Copies are avoided."""
+        if self._map is None:
+            return self.rows, features
+        return self.take(features), np.arange(len(features), dtype=np.int32)
 
     def take(self, features: Indices) -> Floats32:
         """Copy the rows of these features, which rise."""
@@ -103,19 +98,3 @@ class View:
                 taken[done:stop] = rows[features[done:stop] - first]
             done = stop
         return taken
-
-
-def _scratch_map(n_bytes: int) -> mmap.mmap:
-    """Map a scratch file. It has no name, so it goes away even if the process is killed."""
-    folder = tempfile.gettempdir()
-    if (free := shutil.disk_usage(folder).free) < n_bytes:
-        raise MemoryError(
-            f"The standardised features take {format_bytes(n_bytes)}, which fits neither in max_memory nor "
-            f"in the {format_bytes(free)} free in {folder}. Raise max_memory, or point TMPDIR at a larger "
-            "disk."
-        )
-    with tempfile.TemporaryFile(prefix="bimodules-") as file:
-        file.truncate(n_bytes)
-        if hasattr(os, "posix_fallocate"):  # or a full disk would crash the process on a later write
-            os.posix_fallocate(file.fileno(), 0, n_bytes)
-        return mmap.mmap(file.fileno(), n_bytes)

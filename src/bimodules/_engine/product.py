@@ -43,23 +43,24 @@ class Tolerance(NamedTuple):
         return (np.sqrt(statistics) + self.margins[sets]) ** 2 * (1 + _FLOAT32_ERROR)
 
 
-def _in_integers(n_dims: int) -> bool:
+def in_integers(n_dims: int) -> bool:
+    """Say whether vectors of this length are screened in integers here."""
     return use_integers and n_dims <= _MAX_INTEGER_DIMS
 
 
 def has_coarse(n_dims: int) -> bool:
     """Say whether 8-bit screening is to be had. It is not known to beat VNNI's 16 bits."""
-    return _in_integers(n_dims) and integers.BEST is integers.AVX2
+    return in_integers(n_dims) and integers.BEST is integers.AVX2
 
 
 def cost(n_dims: int) -> int:
     """Return what one entry of a tile costs, in float32 multiply-adds."""
-    return -(-n_dims // 2) if _in_integers(n_dims) else n_dims
+    return -(-n_dims // 2) if in_integers(n_dims) else n_dims
 
 
 def pack_rows(vectors: Floats32, which: Indices, *, precise: bool = False) -> Any:
     """Lay out some vectors for `squares`. Runs of `ROW_MULTIPLE` stay together along the first axis."""
-    if _in_integers(vectors.shape[1]) and not precise:
+    if in_integers(vectors.shape[1]) and not precise:
         return integers.pack(vectors, which, integers.ROW_PANEL)
     return vectors[which]
 

@@ -4,7 +4,7 @@ Threads and the workers of a cluster both call `score`. A set's statistic for a 
 r², and only those that reach the set's cutoff come back.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 
 from .._runtime.jit import lean_kernel
 from ..core.arrays import Counts, Floats32, Indices, Sets
-from . import integers
+from . import integers, product
 from .batching import Batches
 from .hits import RawHits, Records
 from .integers import TARGET_PANEL, Panels
@@ -26,16 +26,30 @@ _PACKED_VALUES = 2**20
 _FLOAT_TILE_OPERATIONS = 10**8
 
 
+class Picked(NamedTuple):
+    """The float32 rows ``vectors[which]``, which each task copies as it needs them."""
+
+    vectors: Floats32
+    which: Indices
+
+
+def rows_for(vectors: Floats32, which: Indices, *, precise: bool) -> Panels | Picked:
+    """Lay out the rows of some batches for `score`."""
+    if precise or not product.in_integers(vectors.shape[1]):
+        return Picked(vectors, which)
+    return integers.pack(vectors, which, ROW_MULTIPLE)
+
+
 def score(
     batches: Batches, rows: Any, which: Counts, cutoffs: Floats32, shard: Floats32, first: int, limit: int
 ) -> RawHits:
     """Score the batches `which` against a shard, whose features are numbered from `first`.
 
-    `rows` is ``product.pack_rows`` of the batches' rows. More than `limit` hits raise `TooManyHitsError`.
+    `rows` comes from `rows_for`. More than `limit` hits raise `TooManyHitsError`.
     """
     records = Records(min(limit, batches.sets.n_sets * len(shard)))
     tallest = int(np.diff(batches.row_cuts)[which].max())
-    if rows.ndim == 3:
+    if not isinstance(rows, Picked) and rows.ndim == 3:
         tile, step = new_tile(tallest, TILE), TILE * max(1, _PACKED_VALUES // (TILE * shard.shape[1]))
         for start in range(0, len(shard), step):
             part = shard[start : start + step]
@@ -47,11 +61,13 @@ def score(
     else:
         step = TILE * min(4, max(1, _FLOAT_TILE_OPERATIONS // (TILE * tallest * shard.shape[1])))
         tile = new_tile(tallest, step)
-        for start in range(0, len(shard), step):
-            part = shard[start : start + step]
-            for batch in which.tolist():
-                write_squares(rows[batches.row_cuts[batch] : batches.row_cuts[batch + 1]], part, tile)
-                owners = np.arange(*batches.set_cuts[batch : batch + 2])
+        for batch in which.tolist():
+            span = slice(*batches.row_cuts[batch : batch + 2])
+            own = rows.vectors[rows.which[span]] if isinstance(rows, Picked) else rows[span]
+            owners = np.arange(*batches.set_cuts[batch : batch + 2])
+            for start in range(0, len(shard), step):
+                part = shard[start : start + step]
+                write_squares(own, part, tile)
                 records.fill(_sum_sets, *batches.sets, owners, cutoffs, tile, 0, len(part), first + start)
     return records.hits()
 

@@ -57,12 +57,14 @@ class SparseProduct(NamedTuple):
                 for top in range(0, len(features), _FEATURES_AT_ONCE):
                     squares = self._squares(features[top : top + _FEATURES_AT_ONCE], panel)
                     columns[top : top + len(squares)] = squares[:, : len(targets)]
+                    self.sparse.unload(features[top : top + _FEATURES_AT_ONCE])
 
         def by_nonzeros(span: slice, out: Floats32) -> None:
             targets = np.arange(span.start, span.stop, dtype=np.int32)
             for top, panel in zip(tops, panels, strict=True):
                 height = min(WORD, len(features) - top)
                 out[top : top + height, : len(targets)] = self._squares(targets, panel)[:, :height].T
+            self.sparse.unload(targets)
 
         if side == self.side:
             return by_panels, WORD

@@ -5,6 +5,7 @@ combination of a few basis vectors, so that can be done when a feature is asked 
 meets a vector that is orthogonal to the basis already.
 """
 
+import mmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._runtime.threads import Threads
 from ..core.arrays import Counts, Floats, Floats32, Indices, offsets
 from ..core.standardise import SUMMARY, Recipe, standardise
 from .backend import Advance, Source
+from .scratch import scratch_map, unload
 
 # Outside these limits the dense product, which is three to five times as fast for each value, wins.
 _MAX_DENSITY = 0.1
@@ -65,53 +67,85 @@ class _Part(NamedTuple):
     scales: Floats
 
 
+class _Column:
+    """An array that grows at its end, in memory or in a scratch file. Its type widens as the values need."""
+
+    def __init__(self, dtype: Any, capacity: int, *, on_disk: bool) -> None:
+        self._on_disk, self._n_held = on_disk, 0
+        self._map: mmap.mmap | None = None
+        self.array: np.ndarray[Any, Any] = np.empty(0, dtype=dtype)
+        self._move(dtype, capacity)
+
+    def _move(self, dtype: Any, capacity: int) -> None:
+        if dtype == self.array.dtype and self._n_held and not self._on_disk:
+            self.array.resize(capacity, refcheck=False)  # in place, since a copy would double the peak
+            return
+        old, old_map = self.array[: self._n_held], self._map
+        self._map = scratch_map((capacity + 1) * np.dtype(dtype).itemsize) if self._on_disk else None
+        self.array, self._n_held = np.ndarray(capacity, dtype=dtype, buffer=self._map), 0
+        for start in range(0, len(old), _BLOCK_VALUES):
+            self.append(old[start : start + _BLOCK_VALUES])
+            unload(old_map, start * old.itemsize, (start + _BLOCK_VALUES) * old.itemsize)
+
+    def append(self, values: np.ndarray[Any, Any]) -> None:
+        start, stop = self._n_held, self._n_held + len(values)
+        if (values.astype(self.array.dtype, copy=False) != values).any():
+            self._move(values.dtype, len(self.array))
+        if stop > len(self.array):
+            self._move(self.array.dtype, stop + stop // (2 if self._on_disk else 8))
+        self.array[start:stop], self._n_held = values, stop
+        self.unload(start, stop)
+
+    def unload(self, start: int, stop: int) -> None:
+        unload(self._map, start * self.array.itemsize, stop * self.array.itemsize)
+
+
 class SparseView:
     """Tested features by samples: feature `i` has `values` in the samples `cells`, from ``starts[i]`` on."""
 
-    def __init__(self, source: Source, density: float, threads: Threads, advance: Advance) -> None:
+    def __init__(
+        self, source: Source, density: float, threads: Threads, advance: Advance, *, on_disk: bool
+    ) -> None:
         self.space = source.recipe.space
         self.n_samples = len(self.space.basis)
         self._window = max(1, _BLOCK_VALUES // self.n_samples)
-        expected = int(density * self.n_samples * len(source.keys))
-        self.cells: Indices = np.empty(expected, dtype=np.int32)
-        self.values: np.ndarray[Any, Any] = np.empty(expected, dtype=np.float32)
-        summaries, sizes, scales, n_held = [], [], [], 0
+        # Memory that is never written to is never taken, so it costs nothing to expect too much.
+        expected = int(1.25 * density * self.n_samples * len(source.keys))
+        self._columns = cells, values = [
+            _Column(kind, expected, on_disk=on_disk) for kind in (np.int32, np.float32)
+        ]
+        summaries, sizes, scales = [], [], []
         step = max(source.block_size, int(_BLOCK_VALUES / (density * self.n_samples + 100)))
         for part in threads.map(lambda span: _read(source, span), source.spans(step)):
-            self._append(part.rows, n_held)
-            n_held += part.rows.nnz
+            cells.append(part.rows.indices)
+            values.append(part.rows.data)
             summaries.append(part.summary)
             sizes.append(np.diff(part.rows.indptr))
             scales.append(part.scales)
             advance(len(part.summary))
-        self._resize(n_held)
         self.summary: np.ndarray[Any, Any] = np.concatenate(summaries)
         self.starts: Counts = offsets(np.concatenate(sizes))
+        self.cells: Indices = cells.array[: self.starts[-1]]
+        self.values = values.array[: self.starts[-1]]
         self.scales: Floats = np.concatenate(scales)
         """By feature: what makes its residual a unit vector."""
         self.n_features = len(self.scales)
 
-    def _append(self, rows: sparse.csr_array, start: int) -> None:
-        if (stop := start + rows.nnz) > len(self.cells):
-            self._resize(stop + stop // 8)
-        if self.values.dtype == np.float32 and (rows.data.astype(np.float32) != rows.data).any():
-            narrow, self.values = self.values, np.empty(len(self.values))
-            self.values[:start] = narrow[:start]
-        self.cells[start:stop], self.values[start:stop] = rows.indices, rows.data
-
-    def _resize(self, n_values: int) -> None:
-        for array in (self.cells, self.values):
-            array.resize(n_values, refcheck=False)  # in place, since a copy would double the peak
+    def unload(self, features: Indices) -> None:
+        """Say that these features have been used. Those in a file leave this process's memory."""
+        for column in self._columns if len(features) else ():
+            column.unload(int(self.starts[features.min()]), int(self.starts[features.max() + 1]))
 
     def scaled(self, features: Indices) -> sparse.csr_array:
         """Return some features in float64, scaled so that their residuals are unit vectors."""
         sizes = self.starts[features + 1] - self.starts[features]
         starts = offsets(sizes)
         at = np.repeat(self.starts[features] - starts[:-1], sizes) + np.arange(starts[-1])
-        values = self.values[at] * np.repeat(self.scales[features], sizes)
+        values, cells = self.values[at] * np.repeat(self.scales[features], sizes), self.cells[at]
+        self.unload(features)
         if starts[-1] < 2**31:  # or scipy would widen the cells to match
             starts = starts.astype(np.int32)
-        return sparse.csr_array((values, self.cells[at], starts), shape=(len(features), self.n_samples))
+        return sparse.csr_array((values, cells, starts), shape=(len(features), self.n_samples))
 
     def take(self, features: Indices) -> Floats32:
         """Build the standardised rows of these features."""
