@@ -71,14 +71,20 @@ def _multiply(x: np.ndarray, y: np.ndarray, block: tuple[int, int], own_threads:
 def floor_seconds(n_samples: int, p: int, q: int) -> float:
     """Time one float32 product of two matrices of these shapes, in the way that is fastest here."""
     rng = np.random.default_rng(0)
-    x, y = (rng.random((n, n_samples), dtype=np.float32) for n in sorted((p, q), reverse=True))
-    # All of y, since how it streams through the cache decides which way is best.
-    part = x[: max(8192, 2**27 // len(y))], y
+    p, q = sorted((p, q), reverse=True)
+    # All of y, since how it streams through the cache decides which way is best. The time grows in step with
+    # the rows of x, and with samples beyond some thousands.
+    depth = min(n_samples, 2048)
+    height = min(p, max(8192, 2**35 // (q * depth)))
+    part = [rng.random((n, depth), dtype=np.float32) for n in (height, q)]
     trials = {way: seconds(partial(_multiply, *part, *way), 2) for way in product(_BLOCKS, (False, True))}
     best = min(trials, key=trials.__getitem__)
-    whole = seconds(partial(_multiply, x, y, *best), 3 if n_samples * p * q < 1e12 else 1)
+    scaled = trials[best] * p / height * n_samples / depth
+    if p * n_samples > 2**29:  # too large to hold
+        return scaled
+    x, y = (rng.random((n, n_samples), dtype=np.float32) for n in (p, q))
     # A long product meets more of a shared machine's noise, and a slow floor would flatter us.
-    return min(whole, trials[best] * len(x) / len(part[0]))
+    return min(seconds(partial(_multiply, x, y, *best), 3 if n_samples * p * q < 1e12 else 1), scaled)
 
 
 def describe_machine() -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from mudata import MuData
+from mudata import MuData, read_h5mu
 from scipy import sparse
 
 import bimodules as bm
@@ -64,7 +64,88 @@ def cells(_: Path, n_cells: int = 10_000, n_proteins: int = 150, n_genes: int = 
     ), {}
 
 
+def _log_normalise(adata: AnnData) -> None:
+    counts = sparse.csr_matrix(adata.X, dtype=np.float32)
+    scales = 1e4 / np.maximum(np.asarray(counts.sum(axis=1)).ravel(), 1)
+    counts.data = np.log1p(counts.data * np.repeat(scales, np.diff(counts.indptr)))
+    adata.X = counts
+
+
+def _raw_cortex(shared: Path) -> MuData:
+    return read_h5mu(shared / "data/multiome/snare_cortex.h5mu")
+
+
+def cortex(shared: Path) -> Input:
+    mdata = _raw_cortex(shared)
+    _log_normalise(mdata["rna"])
+    return mdata, {"transform": {"rna": "rank"}}
+
+
+def cortex_resolved(shared: Path) -> Input:
+    mdata, options = cortex(shared)
+    return mdata, {**options, "resolve": True}
+
+
+def metacells(shared: Path) -> Input:
+    mdata = bm.pp.metacells(_raw_cortex(shared), by="rna", size=25)
+    for adata in mdata.mod.values():
+        _log_normalise(adata)
+    return mdata, {"transform": {"rna": "rank"}}
+
+
+def sparse_large(_: Path, n_cells: int = 100_000, n_peaks: int = 100_000, n_genes: int = 2000) -> Input:
+    """Simulate open peaks (2% of all) and detected genes (7%), in two batches that differ in both.
+
+    Each of 20 programmes is active in 3% of the cells, and there switches on 100 peaks and 10 genes.
+    """
+    rng = np.random.default_rng(0)
+    programmes = [np.flatnonzero(rng.random(n_cells) < 0.03) for _ in range(20)]
+    obs = pd.DataFrame(index=[f"cell{i}" for i in range(n_cells)])
+    half = n_cells // 2
+
+    def modality(name: str, n_features: int, density: float, n_members: int) -> AnnData:
+        columns = []
+        for i, rate in enumerate(density * rng.lognormal(-0.18, 0.6, n_features)):
+            drawn = [
+                first
+                + rng.integers(0, half, rng.poisson(half * rate * rng.uniform(0.8, 1.2)), dtype=np.int32)
+                for first in (0, half)
+            ]
+            if i < n_members * len(programmes):
+                active = programmes[i // n_members]
+                drawn.append(active[rng.random(len(active)) < 0.25].astype(np.int32))
+            cells = np.sort(np.concatenate(drawn))
+            columns.append(cells[np.diff(cells, prepend=-1) > 0])
+        columns = [columns[i] for i in rng.permutation(n_features)]
+        starts = np.cumsum([0, *map(len, columns)])
+        cells, columns = np.concatenate(columns), []
+        values = sparse.csc_matrix((np.ones(len(cells), np.float32), cells, starts), (n_cells, n_features))
+        return AnnData(
+            values.tocsr(), obs.copy(), pd.DataFrame(index=[f"{name}{i}" for i in range(n_features)])
+        )
+
+    mdata = MuData({"atac": modality("peak", n_peaks, 0.02, 100), "rna": modality("gene", n_genes, 0.07, 10)})
+    mdata.obs["batch"] = pd.Categorical(np.where(np.arange(n_cells) < half, "a", "b"))
+    return mdata, {"covariates": "batch", "transform": {"rna": "rank"}, "max_memory": "4.5GB"}
+
+
+def sparse_tenth(shared: Path) -> Input:
+    return sparse_large(shared, n_cells=10_000)
+
+
 INPUTS: dict[str, Callable[[Path], Input]] = {
-    make.__name__: make for make in (gtex_like, paper, geuvadis, yeast, cells)
+    make.__name__: make
+    for make in (
+        gtex_like,
+        paper,
+        geuvadis,
+        yeast,
+        cells,
+        cortex,
+        cortex_resolved,
+        metacells,
+        sparse_tenth,
+        sparse_large,
+    )
 }
-REAL = {"geuvadis", "yeast"}
+REAL = {"geuvadis", "yeast", "cortex", "cortex_resolved", "metacells"}

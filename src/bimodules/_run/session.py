@@ -17,9 +17,11 @@ from .._engine.backend_threads import LocalBackend
 from .._engine.budget import Budget
 from .._engine.describe import FastData
 from .._engine.engine import Engine
+from .._engine.feature_store import view_bytes
 from .._engine.steps import Steps
-from .._messages import progress_bar
+from .._messages import logger, progress_bar
 from .._runtime.checkpoint import Checkpoint, digest
+from .._runtime.jit import announcing_compilation
 from .._runtime.resources import count_bytes, count_threads
 from .._runtime.threads import Threads, start_threads
 from .._settings import settings
@@ -193,7 +195,7 @@ def open_session(problem: Problem, machinery: Machinery) -> Iterator[Session]:
             "For the address of a scheduler, pass Client(address)."
         )
     n_features = sum(len(side.names) for side in problem.sides)
-    view_bytes = 4 * n_features * problem.space.n_dims if machinery.client is None else 0
-    budget = Budget.plan(total, n_features, len(problem.samples), view_bytes, n_jobs)
-    with start_threads(n_jobs) as threads:
+    held = sum(view_bytes(problem.source(side)) for side in (X, Y)) if machinery.client is None else 0
+    budget = Budget.plan(total, n_features, len(problem.samples), held, n_jobs)
+    with start_threads(n_jobs) as threads, announcing_compilation(logger.info):
         yield Session(problem, machinery, threads, budget)
