@@ -2,7 +2,7 @@
 
 python benchmarks/samples.py COMMAND [FOLDER]
 
-FOLDER holds the real data. The commands are the functions marked below.
+FOLDER holds the real data.
 """
 
 import argparse
@@ -285,7 +285,11 @@ def cost(_: Path) -> Rows:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__,
+        epilog="\n".join(f"{name}: {function.__doc__}" for name, function in COMMANDS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     parser.add_argument("command", choices=COMMANDS)
     parser.add_argument("folder", type=Path, nargs="?", default=Path("../shared"))
     arguments = parser.parse_args()

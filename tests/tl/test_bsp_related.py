@@ -140,6 +140,22 @@ def test_a_saved_run_holds_all_that_later_tools_need(form, tmp_path):
         assert_same_tables(again, expected, atol=1e-6)
 
 
+def test_scores_and_pairwise_scans_use_the_whitening():
+    mdata = small()
+    for adata in mdata.mod.values():
+        adata.var["chrom"], adata.var["pos"] = "1", 10**7 * (1 + np.arange(adata.n_vars))
+    bm.tl.bsp(mdata, related="group", sample_weights=pd.Series(np.linspace(1, 2, 300), mdata.obs_names))
+    bm.tl.pairwise_eqtl(mdata)
+    both = bm.get.edges(mdata).astype({"x": str, "y": str}).merge(bm.get.eqtls(mdata), on=["x", "y"])
+    assert len(both) >= 18
+    np.testing.assert_allclose(both["r_x"], both["r_y"], atol=1e-5)
+    bm.tl.score(mdata, 0)
+    scores, edge = mdata.obsm["bsp_scores"], bm.get.edges(mdata, 0).iloc[0]
+    np.testing.assert_allclose([scores.mean(), scores.std()], [[0, 0], [1, 1]], atol=1e-5)
+    # A score is on the samples' own scale, so that of a single variant is that variant.
+    assert abs(scores["bsp_0_x"].corr(mdata["x"].to_df()[edge["x"]])) == pytest.approx(1)
+
+
 def test_shuffles_follow_whitening():
     """Shuffled first, the few noisy samples of x would meet large weights, and pass for outliers."""
     rng = np.random.default_rng(0)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -133,6 +135,8 @@ def test_an_empty_null_gives_the_least_q_value_that_the_permutations_allow(caplo
     assert table["q_value"].tolist() == pytest.approx([1 / (2 * len(table))] * len(table))
     assert "2 shuffled runs found 0 bimodules" in caplog.text
     assert "no q-value can fall under" in caplog.text
+    needed = int(re.search(r"To reach 0.05 takes n_permutations=(\d+)", caplog.text)[1])
+    assert 1 / (needed * len(table)) <= 0.05 < 1 / ((needed - 1) * len(table))
 
 
 def test_a_run_that_found_nothing_gets_empty_tables_that_can_be_saved(tmp_path):

@@ -87,7 +87,8 @@ def amended_request(mdata: MuData, key: str, changes: Mapping[str, Any]) -> Requ
     if set(mods) != set(request.mods):
         return Request(**changes)
     if changes:
-        request = replace(request, **dict.fromkeys(_flavor_defaults(run)))
+        unset: dict[str, Any] = dict.fromkeys(_flavor_defaults(run))
+        request = replace(request, **unset)
     if "mask_obs" in changes and not run["params"]["covariates_from_table"]:
         # The stored values cover the stored samples only.
         request = replace(request, covariates=[str(name) for name in run["params"]["covariates"]])

@@ -179,7 +179,7 @@ def _depth_of_counts(values: Any, mod: str) -> Depth:
 
 def _group(points: np.ndarray[Any, Any], labels: Mapping[str, pd.Series], size: int) -> Positions:
     strata = pd.DataFrame({name: column.astype(str).to_numpy() for name, column in labels.items()})
-    parts = strata.groupby(list(labels)).indices if labels else {None: np.arange(len(points))}
+    parts = strata.groupby(list(labels)).indices if labels else {"": np.arange(len(points))}
     groups, n_made = np.empty(len(points), dtype=np.intp), 0
     for stratum in sorted(parts):
         groups[parts[stratum]] = n_made + equal_groups(points[parts[stratum]], size)
