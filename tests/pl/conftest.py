@@ -20,6 +20,9 @@ def study():
     """A small eQTL study on which every tool has run. Tests leave it as it is."""
     mdata = bm.datasets.simulate_eqtl(n_obs=200, n_snps=900, n_genes=150, n_local=15)
     mdata["rna"].var["symbol"] = [f"S{i}" if i % 2 else None for i in range(150)]
+    for own in mdata.mod.values():
+        own.var["id"] = own.var_names
+        own.var["lon"], own.var["lat"] = np.random.default_rng(0).uniform(-50, 50, (2, own.n_vars))
     bm.tl.bsp(mdata, covariates="covariates")
     bm.tl.annotate_locality(mdata, 100_000)
     bm.tl.pairwise_eqtl(mdata, window=100_000)

@@ -16,7 +16,7 @@ import bimodules as bm
 OF_ONE = ("genome", "network", "heatmap")
 PANELS = ("background_scan", "connectivity")
 ARGUMENTS = {
-    **{name: {"bimodule": 0} for name in OF_ONE},
+    **{name: {"bimodule": 0} for name in (*OF_ONE, "scores", "spatial")},
     "qq": {"bimodule": 0, "n_shuffles": 500},
     "enrichment": {"kind": "gene_set"},
 }
@@ -93,6 +93,12 @@ def test_it_names_the_call_that_is_missing_and_opens_no_figure(searched, name, o
         ("genome", {"n_labels": -1}, ValueError, "n_labels"),
         ("network", {"max_nodes": 1}, ValueError, "max_nodes"),
         ("enrichment", {"kind": "kegg"}, ValueError, "kind"),
+        ("scores", {"color": "tissue"}, KeyError, "no obs column"),
+        ("scores", {"color": "covariates"}, TypeError, "one obs column"),
+        ("spatial", {"coordinates": ("x", "y")}, KeyError, "no coordinates.*'chrom'"),
+        ("spatial", {"coordinates": "lon"}, ValueError, "two columns"),
+        ("spatial", {"coordinates": ("lon", "symbol")}, ValueError, "must hold numbers"),
+        ("spatial", {"mod": "atac"}, ValueError, "one of the run's"),
         ("sizes", {"ax": [None]}, TypeError, "one matplotlib Axes"),
     ],
 )

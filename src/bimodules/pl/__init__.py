@@ -10,6 +10,8 @@ from ._overview import connectivity, edge_correlations, sizes
 from ._qq import qq
 from ._recovery import recovery
 from ._reliability import alpha_tuning, background_scan
+from ._scores import scores
+from ._spatial import spatial
 
 __all__ = [
     "alpha_tuning",
@@ -23,6 +25,8 @@ __all__ = [
     "network",
     "qq",
     "recovery",
+    "scores",
     "sizes",
+    "spatial",
 ]
 describe_shared_parameters(globals())

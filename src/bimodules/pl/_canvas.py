@@ -11,10 +11,12 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from matplotlib.colorbar import Colorbar
     from matplotlib.figure import Figure
 
 # From Okabe and Ito's palette, which stays distinct in the common kinds of colour blindness.
 BLUE, VERMILION, ORANGE = "#0072B2", "#D55E00", "#E69F00"
+CATEGORY_COLOURS = (BLUE, ORANGE, "#009E73", VERMILION, "#56B4E9", "#CC79A7", "#000000")
 INK, GREY, PALE = "#222222", "#888888", "#EEEEEE"
 LOCALITY_COLOURS = {"distal": VERMILION, "cis": BLUE, "unknown": GREY}
 SMALL, NORMAL, LARGE = 8, 9, 10
@@ -83,11 +85,20 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, *, columns: int = 
     ax.set_title(ax.get_title(), fontsize=LARGE, pad=10 + 1.55 * SMALL * n_rows, **PLAIN)
 
 
-def key_entry(label: str, colour: str, marker: str = "", size: float = 5) -> Artist:
+def key_entry(label: str, colour: str, marker: Any = "", size: float = 5) -> Artist:
     """Make an entry for a legend: a marker, or else a line."""
     from matplotlib.lines import Line2D
 
     return Line2D([], [], label=label, color=colour, marker=marker, markersize=size, ls="" if marker else "-")
+
+
+def colour_bar(ax: Axes, drawn: Any, label: str, **layout: Any) -> Colorbar:
+    """Put a labelled scale of colours beside the panel."""
+    bar = ax.figure.colorbar(drawn, ax=ax, pad=0.03, **layout)
+    bar.set_label(label, fontsize=NORMAL, **PLAIN)
+    bar.ax.tick_params(labelsize=SMALL)
+    bar.ax.yaxis.get_offset_text().set_fontsize(SMALL)
+    return bar
 
 
 def say_empty(ax: Axes, message: str) -> None:

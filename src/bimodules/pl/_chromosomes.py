@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 from mudata import MuData
 
 from .. import get
+from .._drawing import GenomeLine, fitting, with_middles
 from ._canvas import PLAIN, size_in_points
 from ._data import modalities
-from ._labels import LINE, fitting, shorten, text_widths
+from ._labels import LINE, text_widths
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,8 +19,7 @@ if TYPE_CHECKING:
 
 def placed_features(mdata: MuData, key: str) -> list[pd.DataFrame]:
     """Return, by side, the tested features that have a position, with their ``middle``, by name."""
-    table = get.positions(mdata, key=key).dropna(subset=["normal_chrom", "start"])
-    table = table.assign(middle=(table["start"] + table["end"]).astype(float) / 2).set_index("feature")
+    table = with_middles(get.positions(mdata, key=key)).set_index("feature")
     sides = []
     for mod in modalities(mdata, key):
         sides.append(table[table["modality"] == mod])
@@ -32,43 +31,8 @@ def placed_features(mdata: MuData, key: str) -> list[pd.DataFrame]:
     return sides
 
 
-class Layout:
-    """A line in bases. A single chromosome keeps its own coordinates, and is cut to the features."""
-
-    def __init__(self, features: pd.DataFrame) -> None:
-        groups = features.groupby("normal_chrom", observed=True)
-        lengths = groups["end"].max().astype(float)
-        self.names = [shorten(str(name), 20) for name in groups["chrom"].first()]
-        self.ends = lengths.cumsum().to_numpy()
-        self.starts = self.ends - lengths.to_numpy()
-        self._chromosomes = pd.Index(lengths.index, dtype=object)
-        if len(lengths) == 1:
-            first, last = float(features["start"].min()), self.ends[0]
-            margin = max(0.04 * (last - first), 500)
-            self.starts, self.ends = np.array([max(first - margin, 0)]), np.array([last + margin])
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        """The two ends of the line."""
-        return self.starts[0], self.ends[-1]
-
-    def place(self, features: pd.DataFrame) -> pd.Series:
-        """Return where on the line these features lie."""
-        if len(self.names) == 1:
-            return features["middle"]
-        return features["middle"] + self.starts[self._chromosomes.get_indexer(features["normal_chrom"])]
-
-    @property
-    def title(self) -> str:
-        """What the axis shows."""
-        if len(self.names) > 1:
-            return "chromosome"
-        name = self.names[0] if self.names[0].lower().startswith("chr") else f"chromosome {self.names[0]}"
-        return f"position on {name} ({'Mb' if self._unit == 1e6 else 'kb'})"
-
-    @property
-    def _unit(self) -> float:
-        return 1e6 if self.ends[0] > 2e6 else 1e3
+class Layout(GenomeLine):
+    """Chromosomes along an axis of a plot."""
 
     def mark(self, ax: Axes, along: str) -> None:
         """Put positions on the axis "x" or "y", or the names of as many chromosomes as fit."""
@@ -77,7 +41,7 @@ class Layout:
         axis: Any = getattr(ax, f"{along}axis")
         if len(self.names) == 1:
             axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
-            axis.set_major_formatter(lambda bases, _: f"{bases / self._unit:,.10g}")
+            axis.set_major_formatter(lambda bases, _: f"{bases / self.unit:,.10g}")
             return
         axis.set_tick_params(length=0)
         middles, lengths = (self.starts + self.ends) / 2, self.ends - self.starts

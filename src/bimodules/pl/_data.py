@@ -9,9 +9,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from .. import get
+from .._drawing import shorten
 from .._messages import quote
+from .._run.feature_names import feature_labels
 from .._run.selection import select_one
-from ._labels import shorten
 
 
 def modalities(mdata: MuData, key: str) -> tuple[str, str]:
@@ -39,11 +40,8 @@ def check_name_column(mdata: MuData, name_column: str | None, key: str) -> None:
 
 
 def shown_names(mdata: MuData, mod: str, features: Any, name_column: str | None) -> list[str]:
-    """Return each feature's text in the column of ``var``, or else its name."""
-    known = {}
-    if mod in mdata.mod and name_column in mdata.mod[mod].var:
-        known = mdata.mod[mod].var[name_column].reindex(pd.Index(features).unique()).dropna().to_dict()
-    return [shorten(str(known.get(name, "")) or name) for name in features]
+    """Return each feature's text in the column of ``var``, by default its symbol, or else its name."""
+    return [shorten(str(label)) for label in feature_labels(mdata, mod, features, name_column)]
 
 
 def strongest_edges(edges: pd.DataFrame, limit: int) -> pd.DataFrame:

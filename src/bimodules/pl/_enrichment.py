@@ -9,11 +9,23 @@ import pandas as pd
 from mudata import MuData
 
 from .. import get
+from .._drawing import shorten
 from .._messages import count
 from .._run.selection import Selection
 from .._validate import check_choice, check_count
-from ._canvas import GREY, INK, NORMAL, PALE, PLAIN, SMALL, canvas, describe, key_entry, legend, say_empty
-from ._labels import shorten, text_widths
+from ._canvas import (
+    GREY,
+    INK,
+    PALE,
+    PLAIN,
+    canvas,
+    colour_bar,
+    describe,
+    key_entry,
+    legend,
+    say_empty,
+)
+from ._labels import text_widths
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +45,8 @@ def enrichment(
 ) -> Axes:
     """Draw the top enriched terms of some bimodules as a dot plot.
 
-    A dot's area shows how many of the bimodule's genes the term holds, and its colour the q-value.
+    A dot's area shows how many of the bimodule's genes the term holds, and its colour the q-value. Genes
+    that were tested apart by direction have a column for those that go up and one for those that go down.
 
     Parameters
     ----------
@@ -72,17 +85,24 @@ def enrichment(
         numbers = best.nsmallest(_MAX_BIMODULES).index.sort_values()
         title += f"\ntop {len(numbers)} of {len(best):,} bimodules" if len(best) > len(numbers) else ""
     table = table[table["bimodule"].isin(numbers)]
-    table = table.assign(column=numbers.get_indexer(table["bimodule"])).sort_values("column", kind="stable")
-    n_terms = n_terms or int(np.clip(30 // max(len(numbers), 1), 2, 15))
-    terms = table.groupby("bimodule").head(n_terms).drop_duplicates("term")
+    directions = ("up", "down") if "direction" in table else ("",)
+    columns = pd.Index([f"{number}\n{way}".strip() for number in numbers for way in directions])
+    own = table["bimodule"].astype(str) + ("\n" + table["direction"].astype(str) if directions[0] else "")
+    table = table.assign(column=columns.get_indexer(own)).sort_values("column", kind="stable")
+    n_terms = n_terms or int(np.clip(30 // max(len(columns), 1), 2, 15))
+    terms = table.groupby("column").head(n_terms).drop_duplicates("term")
     dots = table[table["term"].isin(terms["term"])]
     names = [shorten(name, 64) for name in terms["name"]]
 
-    width = max(0.32 * len(numbers), 2.2) + text_widths(names).max(initial=0) / 72 + 1.5
+    width = (
+        max((0.4 if directions[0] else 0.32) * len(columns), 2.2)
+        + text_widths(names).max(initial=0) / 72
+        + 1.5
+    )
     ax = canvas(ax, width, max(0.21 * len(terms), 1.2) + 1.3)
-    ax.set_xticks(range(len(numbers)), [str(number) for number in numbers])
+    ax.set_xticks(range(len(columns)), list(columns))
     ax.set_yticks(range(len(terms)), names, **PLAIN)
-    ax.set(xlim=(-0.6, max(len(numbers), 1) - 0.4), ylim=(max(len(terms), 1) - 0.3, -0.7), axisbelow=True)
+    ax.set(xlim=(-0.6, max(len(columns), 1) - 0.4), ylim=(max(len(terms), 1) - 0.3, -0.7), axisbelow=True)
     ax.grid(True, color=PALE, linewidth=0.6)
     describe(ax, "Bimodule", "Term" if kind == "go" else "Gene set", title)
     if dots.empty:
@@ -110,9 +130,7 @@ def _draw_dots(ax: Axes, dots: pd.DataFrame, rows: np.ndarray) -> None:
         edgecolors=INK,
         linewidths=0.3,
     )
-    bar = ax.figure.colorbar(drawn, ax=ax, shrink=min(1, 12 / (rows.max() + 1)), pad=0.03)
-    bar.set_label("\N{MINUS SIGN}log10 q-value", fontsize=NORMAL)
-    bar.ax.tick_params(labelsize=SMALL)
+    colour_bar(ax, drawn, "\N{MINUS SIGN}log10 q-value", shrink=min(1, 12 / (rows.max() + 1)))
     examples = np.unique(np.linspace(counts.min(), counts.max(), 3).round().astype(int))
     labels = [*(f"{n:,}" for n in examples[:-1]), count(examples[-1], "gene")]
     legend(

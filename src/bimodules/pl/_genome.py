@@ -9,6 +9,7 @@ import pandas as pd
 from mudata import MuData
 
 from .. import get
+from .._drawing import fitting
 from .._messages import count
 from .._validate import check_count
 from ._canvas import (
@@ -26,7 +27,7 @@ from ._canvas import (
 )
 from ._chromosomes import Layout, placed_features
 from ._data import check_name_column, modalities, shown_names, strongest_edges, title_of
-from ._labels import LINE, fitting, spread, text_widths
+from ._labels import LINE, spread, text_widths
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -61,7 +62,8 @@ def genome(
         The most features to name on each side. Those with the most edges go first, of each locus and then of
         all.
     name_column
-        A column of ``var`` with the names to show, such as gene symbols. A feature without one keeps its own.
+        A column of ``var`` with the names to show. By default gene symbols, where ``var`` has them. A
+        feature without one keeps its own name.
     max_edges
         Of more cis or distal edges than this, the strongest are drawn, and enough to reach every feature.
 

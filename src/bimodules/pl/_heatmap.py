@@ -9,10 +9,11 @@ from mudata import MuData
 
 from .. import get
 from .._docs import parameters_as_in
-from ._canvas import NORMAL, PLAIN, SMALL, canvas, describe, key_entry, legend, size_in_points
+from .._drawing import fitting
+from ._canvas import PLAIN, canvas, colour_bar, describe, key_entry, legend, size_in_points
 from ._data import check_name_column, shown_names, title_of
 from ._genome import genome
-from ._labels import LINE, fitting, text_widths
+from ._labels import LINE, text_widths
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -117,7 +118,5 @@ def _clustered(rows: np.ndarray) -> np.ndarray:
 def _draw_colour_bar(ax: Axes, image: Any, threshold: float) -> None:
     from matplotlib.cm import ScalarMappable
 
-    bar = ax.figure.colorbar(ScalarMappable(image.norm, image.cmap), ax=ax, fraction=0.1, pad=0.03, aspect=25)
-    bar.set_label("Correlation r", fontsize=NORMAL)
-    bar.ax.tick_params(labelsize=SMALL)
+    bar = colour_bar(ax, ScalarMappable(image.norm, image.cmap), "Correlation r", fraction=0.1, aspect=25)
     bar.ax.hlines([-threshold, threshold], 0, 1, colors="black", linewidth=1)

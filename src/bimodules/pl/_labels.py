@@ -17,11 +17,6 @@ LINE = 1.25 * SMALL
 """The points that a line of small text takes."""
 
 
-def shorten(text: str, limit: int = 32) -> str:
-    """Cut the middle out of a very long name, such as that of an insertion."""
-    return text if len(text) <= limit else f"{text[: 2 * limit // 3]}…{text[-(limit // 3 - 1) :]}"
-
-
 def text_widths(texts: Sequence[str]) -> np.ndarray:
     """Measure small text, in points."""
     from matplotlib.font_manager import FontProperties
@@ -29,17 +24,6 @@ def text_widths(texts: Sequence[str]) -> np.ndarray:
 
     font = FontProperties(size=SMALL)
     return np.array([text_to_path.get_text_width_height_descent(text, font, False)[0] for text in texts])
-
-
-def fitting(centres: np.ndarray, widths: np.ndarray | float, priority: np.ndarray) -> np.ndarray:
-    """Choose labels along a line that do not overlap, from the highest priority down. Returns them rising."""
-    widths, free = np.broadcast_to(widths, centres.shape), np.ones(len(centres), dtype=bool)
-    chosen = []
-    for index in np.argsort(-priority, kind="stable"):
-        if free[index]:
-            chosen.append(index)
-            free &= np.abs(centres - centres[index]) >= (widths + widths[index]) / 2
-    return np.sort(np.array(chosen, dtype=np.intp))
 
 
 def spread(centres: np.ndarray, gap: float) -> np.ndarray:

@@ -11,11 +11,13 @@ from mudata import MuData
 
 from .. import get
 from .._docs import parameters_as_in
+from .._messages import count
 from .._validate import check_count, seed_of
 from ._canvas import BLUE, ORANGE, RASTER_FROM, canvas, describe, key_entry, legend
 from ._data import check_name_column, modalities, shown_names, strongest_edges, title_of
 from ._genome import genome
 from ._labels import label_points
+from ._nodes import between_signals, numbered_nodes, signals_to_draw
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -34,6 +36,7 @@ def network(
     n_labels: int = 8,
     name_column: str | None = None,
     max_nodes: int = 400,
+    by_signal: bool | None = None,
     key: str = "bsp",
     rng: int | np.random.Generator | None = 0,
     ax: Axes | None = None,
@@ -50,6 +53,10 @@ def network(
     max_nodes
         Of a larger bimodule, a connected part with this many of the best-connected features is drawn. The
         strongest edges are drawn, up to 20 times this number.
+    by_signal
+        Whether each signal of :func:`~bimodules.get.signals` is one node, named after its lead. It is joined
+        to every feature that any of its members is. By default, where x has over 30 variants and their data
+        is there.
     rng
         The seed of the layout.
 
@@ -68,29 +75,34 @@ def network(
     check_count("max_nodes", max_nodes, least=2)
     title, mods, seed = title_of(mdata, bimodule, key), modalities(mdata, key), seed_of(rng)
     check_name_column(mdata, name_column, key)
-    hubs, edges = get.hubs(mdata, bimodule, key=key), get.edges(mdata, bimodule, key=key)
-    hubs["rank"] = hubs.groupby("modality", observed=True).cumcount()
-    for side, mod in zip("xy", mods, strict=True):
-        own = hubs[hubs["modality"] == mod]
-        edges[side] = own.index[pd.Index(own["feature"]).get_indexer(edges[side])]
+    edges = get.edges(mdata, bimodule, key=key)
+    signals = signals_to_draw(mdata, bimodule, key, by_signal)
+    edges = edges if signals is None else between_signals(edges, signals)
+    # With a few signals, nearly all degrees are equal.
+    hubs, edges = numbered_nodes(edges, mods, by_degree=signals is None)
     nodes = hubs.loc[_best_connected(hubs["rank"].to_numpy(), edges, max_nodes)]
     inside = edges[edges["x"].isin(nodes.index) & edges["y"].isin(nodes.index)]
     shown = strongest_edges(inside, _EDGES_PER_NODE * max_nodes)
     places = _lay_out(nodes.index, inside, seed)
     if len(shown) < len(edges):
+        what = "features" if signals is None else "nodes"
         title += (
-            f"\nshowing {len(nodes):,} of {len(hubs):,} features and {len(shown):,} of {len(edges):,} edges"
+            f"\nshowing {len(nodes):,} of {len(hubs):,} {what} and {len(shown):,} of {len(edges):,} edges"
         )
 
     ax = canvas(ax, *((6.5, 6.5) if len(nodes) > 12 else (5, 4)))
     entries = [*_draw_nodes(ax, nodes, places, mods), *_draw_edges(ax, shown, places)]
+    if signals is not None:
+        entries[0].set_label(f"{mods[0]}, as {count(signals['lead'].nunique(), 'signal')}")
     ax.set(xlim=(-1.25, 1.25), ylim=(-1.15, 1.15))
     ax.set_axis_off()
     describe(ax, "", "", title)
     legend(ax, entries)
     named = nodes[nodes["rank"] < n_labels].sort_values("rank", kind="stable")
+    sizes = {} if signals is None else signals["lead"].value_counts().to_dict()
     texts = [
         shown_names(mdata, mod, [name], name_column)[0]
+        + (f" +{sizes[name] - 1:,}" if mod == mods[0] and sizes.get(name, 1) > 1 else "")
         for mod, name in zip(named["modality"], named["feature"], strict=True)
     ]
     colours = [_COLOURS[mods.index(mod)] for mod in named["modality"]]
