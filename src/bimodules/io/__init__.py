@@ -7,6 +7,7 @@ from ._genotypes import read_genotypes
 from ._gmt import write_gmt
 from ._graphml import write_graphml
 from ._phenotypes import read_phenotypes
+from ._report import write_report
 from ._tables import write_tables
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "read_phenotypes",
     "write_gmt",
     "write_graphml",
+    "write_report",
     "write_tables",
 ]
 describe_shared_parameters(globals())
