@@ -138,6 +138,8 @@ def test_missing_calls_are_filled_in_unless_told_otherwise(run, tmp_path):
         (FILES, 2, "say where the result goes"),
         (f"{FILES} -o r.tsv", 2, "must end in .h5mu"),
         (f"{FILES} -o r.h5mu --alpha 5", 2, "between 0 and 1, or 'auto', not '5'"),
+        (f"{FILES} -o r.h5mu --resolve 1", 2, "between 0 and 1, not '1'"),
+        (f"{FILES} --tables t --resolve r.h5mu", 2, "takes a number between 0 and 1, not r.h5mu"),
         (f"{FILES} -o r.h5mu --obo rna.bed", 2, "--obo needs --go-annotations"),
         (f"{FILES} -o r.h5mu --obo go.obo --go-annotations rna.bed", 1, "There is no file go.obo"),
         (f"{FILES} -o nowhere/r.h5mu", 1, "there is no folder"),
@@ -224,6 +226,25 @@ def test_scheduler(run):
         assert cluster.scheduler.n_tasks > 0
     assert run(f"{FILES} -o near.h5mu").status == 0
     assert_same_tables(*(tables(mudata.read_h5mu(name)) for name in ("far.h5mu", "near.h5mu")))
+
+
+@pytest.mark.parametrize(("flags", "limit"), [("--resolve in.h5mu", 0.7), ("in.h5mu --resolve 0.4", 0.4)])
+def test_resolve_takes_a_number_or_none(run, flags, limit):
+    bm.io.read_eqtl("snps.vcf", "rna.bed", "covariates.txt").write_h5mu("in.h5mu")
+    assert run(f"{flags} --covariate covariates -o r.h5mu").status == 0
+    saved = mudata.read_h5mu("r.h5mu")
+    assert (saved.uns["bsp"]["params"]["resolve"], found_sets(saved)) == (limit, PLANTED)
+
+
+def test_ploidy_decides_what_is_rare(run, tmp_path):
+    snps = small_study()[0].assign(v9=[2] * 79 + [1])
+    save(tmp_path / "snps.tsv", snps.to_csv())
+    for flag, is_kept in (("", False), ("--ploidy 4", True)):
+        assert (
+            run(f"--genotypes snps.tsv --phenotypes rna.bed {flag} --min-maf 0.1 -o r.h5mu --force").status
+            == 0
+        )
+        assert ("v9" in mudata.read_h5mu("r.h5mu")["snps"].var_names) == is_kept
 
 
 def test_help_and_version(run, capsys):

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from threading import current_thread, main_thread
 
 from .. import __version__
-from . import _demo, _run
+from . import _demo, _report, _run
 from ._console import Parser, complain, speaking_in_flags
 from ._paths import typed_paths
 
@@ -22,6 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"bimodules {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     _run.add_parser(commands)
+    _report.add_parser(commands)
     _demo.add_parser(commands)
     arguments = parser.parse_args(argv)
     # Otherwise mudata's first log call would put "INFO:bimodules:" before every later line.

@@ -10,14 +10,16 @@ from collections.abc import Iterable
 from pathlib import Path
 
 _SAME_NAME = (
-    "alpha anchor background_cor decimal field id_column layer max_memory max_missing max_size min_maf "
-    "missing missing_code mods n_jobs n_removed region seeds transform window"
+    "alpha anchor background_cor by_direction decimal field id_column layer max_memory max_missing max_size "
+    "min_maf missing missing_code mods n_jobs n_removed ploidy region resolve seeds transform window"
 )
 FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME.split()} | {
+    "key_added": "--key",
     "mod": "--genes",
     "n_permutations": "--permutations",
 }
 _CALLS = {
+    "bm.tl.permutation_null with": "again with",
     "bm.tl.permutation_null(mdata)": "--permutations 10",
     "bm.tl.permutation_null": "--permutations 10",
     "bm.tl.bsp(mdata)": "'bimodules run'",
@@ -30,8 +32,8 @@ _BARE = _CALLS | {name: flag for name, flag in FLAGS.items() if "_" in name}
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _START, _END = r"(?<![\w/\\.=-])", r"(?![\w/\\=-]|\.\w)"
 _NUMBER = r"-?\d[\d_]*(?:\.\d+)?(?:e-?\d+)?"
-_DICT, _TUPLE = rf"\{{(?:{_QUOTED}|[\w:, ])*\}}", rf"\((?:{_QUOTED}|[, ])*\)"
-_VALUE = rf"{_QUOTED}|{_DICT}|{_TUPLE}|{_NUMBER}|True|\.\.\.|"
+_DICT, _TUPLE = rf"\{{(?:{_QUOTED}|[\w:,. ])*\}}", rf"\((?:{_QUOTED}|[\w, ])*\)"
+_VALUE = rf"{_QUOTED}|{_DICT}|{_TUPLE}|{_NUMBER}|True|\.\.\.|(?![({{\['])"
 # A call with arguments of its own is Python, and stays whole.
 _CALL = r"bm\.\w+\.\w+\([^(),=]*[,=](?:[^()]|\([^()]*\))*\)"
 _ADVICE = (
@@ -39,6 +41,7 @@ _ADVICE = (
     rf"|{_START}(?:bm\.tl\.permutation_null\(mdata, (?:n_permutations=)?(?P<n_shuffles>\d+)\)"
     rf"|{_CALL}"
     rf"|(?P<name>{'|'.join(FLAGS)})=(?P<value>{_VALUE}){_END}"
+    rf"|(?:(?<=[Pp]ass )|(?<=[Ll]eave out )|(?<=donors with ))(?P<passed>{'|'.join(FLAGS)}){_END}"
     rf"|(?P<bare>{'|'.join(map(re.escape, _BARE))}){_END})"
 )
 
@@ -53,16 +56,22 @@ def in_flags(text: str, paths: Iterable[Path] = ()) -> str:
 def _reword(found: re.Match[str]) -> str:
     if found["n_shuffles"]:
         return f"--permutations {found['n_shuffles']}"
+    if found["passed"]:
+        return FLAGS[found["passed"]]
     if found["bare"]:
         return _BARE[found["bare"]]
     if not found["name"]:
         return found[0]
     flag, value = FLAGS[found["name"]], found["value"]
-    words = [shlex.split(quoted)[0] for quoted in re.findall(_QUOTED, value)]
+    # What the advice leaves open, so does the flag.
+    blanks = {"modality": "MOD", "mod": "MOD", "...": "NAME"}
+    words = [
+        shlex.split(word)[0] if word[0] in "'\"" else blanks.get(word, word.upper())
+        for word in re.findall(rf"{_QUOTED}|[\w.]+", value)
+    ]
     if value.startswith("("):
         return f"{flag} {shlex.join(words)}"
     if value.startswith("{") or flag == "--transform":
-        # Where the advice leaves the modality open, so does the flag.
         words = ["MOD"] * (len(words) % 2) + words
         pairs = zip(words[::2], words[1::2], strict=True)
         return " ".join(f"{flag} {shlex.quote(f'{mod}={choice}')}" for mod, choice in pairs) or flag

@@ -18,7 +18,7 @@ def add_parser(commands: Any) -> None:
 
 def _demo(_: argparse.Namespace) -> None:
     mdata = datasets.simulate_eqtl()
-    tl.bsp(mdata, covariates="covariates")
+    tl.bsp(mdata, covariates="covariates", resolve=True)
     planted = tl.recovery(mdata)
     found = get.bimodules(mdata)
 

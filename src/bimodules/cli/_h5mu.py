@@ -16,17 +16,18 @@ from .._runtime.atomic import replacing
 from .._runtime.resources import format_bytes, free_memory
 
 
-def read_h5mu(path: Path) -> MuData:
-    """Read a whole file, unless it would not fit."""
+def read_h5mu(path: Path, *, or_backed: bool = False) -> MuData:
+    """Read a whole file. One that would not fit is refused, or else left on disk."""
     logger.info(f"Reading {path.name}.")
     try:
-        if (needed := _unpacked_size(path)) > (free := free_memory()):
+        needed, free = _unpacked_size(path), free_memory()
+        if needed > free and not or_backed:
             raise MemoryError(
                 f"{path} needs {format_bytes(needed)} of memory, but {format_bytes(free)} is free. "
                 "In Python, bm.tl.bsp can search it as mudata.read_h5mu(path, backed='r')."
             )
         with without_pulling():
-            return mudata.read_h5mu(path)
+            return mudata.read_h5mu(path, backed="r" if needed > free else None)
     except (TypeError, KeyError) as error:
         raise ValueError(
             f"This version of mudata cannot read {path} ({error}). If an old one wrote it, read it with "
@@ -34,7 +35,8 @@ def read_h5mu(path: Path) -> MuData:
         ) from error
     except (OSError, ValueError) as error:
         raise ValueError(
-            f"Cannot read {path} as an .h5mu ({error}). Other files go after --genotypes and --phenotypes."
+            f"Cannot read {path} as an .h5mu ({error}). 'bimodules run' takes other files after --genotypes "
+            "and --phenotypes."
         ) from error
 
 

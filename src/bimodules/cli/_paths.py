@@ -12,6 +12,13 @@ def typed_paths(args: Namespace) -> list[Path]:
     return [value for value in vars(args).values() if isinstance(value, Path)]
 
 
+def report_misuse(path: Path | None) -> str | None:
+    """Refuse a name that a browser would not open as a page, and that may be meant for other output."""
+    if path and path.suffix.lower() not in (".html", ".htm"):
+        return f"the report is a web page, so {path} must end in .html"
+    return None
+
+
 def check_targets(targets: list[Path], folders: list[Path], inputs: list[Path], *, force: bool) -> None:
     """Check the files to write, and the folders that will be made for them."""
     folders = [folder.resolve() for folder in folders]

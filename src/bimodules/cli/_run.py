@@ -16,11 +16,11 @@ from ._flag_types import by_modality
 from ._h5mu import write_h5mu
 from ._paths import check_space
 from ._run_checks import TABLES, check_paths, misuse
-from ._run_flags import EXAMPLES, add_flags
+from ._run_flags import EXAMPLES, add_flags, settle_optional_values
 from ._run_input import LoadedInput, load
 from ._run_summary import summary
 
-_SEARCH = ("alpha", "background_cor", "n_removed", "max_size", "flavor", "representative")
+_SEARCH = ("resolve", "alpha", "background_cor", "n_removed", "max_size", "flavor", "representative")
 
 
 def add_parser(commands: Any) -> None:
@@ -39,6 +39,7 @@ def add_parser(commands: Any) -> None:
 
 
 def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> None:
+    settle_optional_values(args)
     if problem := misuse(args):
         parser.error(problem)
     check_paths(args)
@@ -111,14 +112,25 @@ def _later_steps(
     if unplaced:
         logger.info(f"No positions for {quote(unplaced)}, so edges are not marked as cis or distal.")
     else:
-        yield "locality", partial(tl.annotate_locality, mdata, args.window, anchor=args.anchor, key=key)
+        yield (
+            "locality",
+            partial(tl.annotate_locality, mdata, args.window, anchor=args.anchor, mod=study.genes, key=key),
+        )
     if len(unplaced) < 2:
         yield "spans", partial(tl.chromosome_spans, mdata, key=key)
     if args.obo:
         files = (args.obo, args.go_annotations)
         yield (
             "GO terms",
-            partial(tl.go_enrichment, mdata, *files, mod=study.genes, id_column=args.id_column, key=key),
+            partial(
+                tl.go_enrichment,
+                mdata,
+                *files,
+                mod=study.genes,
+                id_column=args.id_column,
+                by_direction=bool(args.by_direction),
+                key=key,
+            ),
         )
     if args.permutations:
         yield "q-values", partial(tl.permutation_null, mdata, args.permutations, key=key, **shared)
@@ -147,3 +159,5 @@ def _save(study: LoadedInput, args: argparse.Namespace) -> None:
         io.write_graphml(mdata, args.graphml, key=args.key)
     if args.gmt:
         io.write_gmt(mdata, args.gmt, mod=study.genes, id_column=args.id_column, key=args.key)
+    if args.report:
+        io.write_report(mdata, args.report, key=args.key)

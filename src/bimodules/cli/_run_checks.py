@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from .._text import existing_file
-from ._paths import check_targets
+from ._paths import check_targets, report_misuse
 
 FILE_MODS = ("snps", "rna")
 # Every table that the command can write.
@@ -19,7 +19,7 @@ _NEEDS = {
     "genotypes": "phenotypes region samples field missing_code",
     "phenotypes": "genotypes",
     "h5mu": "mods covariate layer genes variants",
-    "obo": "go_annotations",
+    "obo": "go_annotations by_direction",
     "go_annotations": "obo",
     "ld_prune": "ld_window",
 }
@@ -40,12 +40,18 @@ def misuse(args: Namespace) -> str | None:
                 return f"{flag(name)} needs {flag(needed)}"
     if args.covariates and args.covariate:
         return "give either --covariates FILE or --covariate NAME"
+    if args.ploidy and args.h5mu and args.min_maf is None and args.max_missing is None:
+        return "--ploidy needs --genotypes, --min-maf or --max-missing"
+    if isinstance(args.resolve, Path):
+        return f"--resolve takes a number between 0 and 1, not {args.resolve}"
     if args.genes is not None and args.genes == args.variants:
         return "--genes and --variants must name different modalities"
-    if not (args.output or args.tables or args.graphml or args.gmt):
-        return "say where the result goes, with -o RESULT.h5mu or --tables FOLDER"
+    if not (args.output or args.tables or args.graphml or args.gmt or args.report):
+        return "say where the result goes, with -o RESULT.h5mu, --report or --tables FOLDER"
     if args.output and args.output.suffix != ".h5mu":
         return f"-o writes a MuData, so {args.output} must end in .h5mu; for TSV, use --tables FOLDER"
+    if problem := report_misuse(args.report):
+        return problem
     mods = FILE_MODS if args.genotypes else args.mods
     return unknown_modality(args, mods) if mods else None
 
@@ -57,7 +63,7 @@ def check_paths(args: Namespace) -> None:
         stems = (args.genotypes, args.genotypes.with_suffix(""))
         inputs += [args.genotypes, *(Path(f"{stem}{suffix}") for stem in stems for suffix in _PLINK_SUFFIXES)]
 
-    targets = [path for path in (args.output, args.graphml, args.gmt) if path]
+    targets = [path for path in (args.output, args.graphml, args.gmt, args.report) if path]
     targets += [args.tables / f"{name}.tsv" for name in TABLES if args.tables]
     folders = [path for path in (args.tables, args.checkpoint) if path]
     check_targets(targets, folders, inputs, force=args.force)

@@ -1,13 +1,27 @@
 """The flags of ``bimodules run``."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
-from ._flag_types import COUNT, FRACTION, FREQUENCY, POSITIVE, SHARE, alpha, for_modality, one_of, path
+from ._flag_types import (
+    COUNT,
+    FRACTION,
+    FREQUENCY,
+    INNER_SHARE,
+    POSITIVE,
+    SHARE,
+    DataFile,
+    alpha,
+    for_modality,
+    one_of,
+    or_data_file,
+    path,
+)
 
 EXAMPLES = """examples:
   bimodules run --genotypes snps.vcf.gz --phenotypes genes.bed.gz \\
-      --covariates covariates.txt --transform rank -o result.h5mu --tables tables
+      --covariates covariates.txt --transform rank --resolve -o result.h5mu --report
   bimodules run data.h5mu --mods atac rna --covariate batch --transform rna=rank -o result.h5mu
 
 A flag that takes [MOD=] is for the modality that it names, and may be repeated.
@@ -27,6 +41,17 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         add_group(parser)
 
 
+def settle_optional_values(args: argparse.Namespace) -> None:
+    """Give back the input that a flag took for its value, and name a report that was given no name."""
+    for name, value in list(vars(args).items()):
+        if isinstance(value, DataFile):
+            is_free = args.h5mu is None and args.genotypes is None
+            args.h5mu = value.path if is_free else args.h5mu
+            setattr(args, name, True if is_free else value.path)
+    if args.report is True:
+        args.report = args.output.with_suffix(".html") if args.output else Path("report.html")
+
+
 def _add_input(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("input (an .h5mu, or --genotypes with --phenotypes)").add_argument
     add("h5mu", nargs="?", type=path, metavar="DATA.h5mu", help="a MuData file of normalised data")
@@ -40,7 +65,14 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("input, with --genotypes only").add_argument
     add("--region", metavar="CHR[:START-END]", help="read only the variants here")
     add("--samples", **_FILE, help="read only these samples, one id a line")
-    add("--field", choices=["GT", "DS"], help="hard calls or dosages (default: a VCF's GT, if it has it)")
+    add(
+        "--field",
+        choices=["GT", "DS"],
+        help="hard calls or dosages (default: GT, and DS where a call has none)",
+    )
+    add(
+        "--ploidy", type=POSITIVE, metavar="N", help="the alleles in a call (default: found for each variant)"
+    )
     add("--missing-code", type=float, metavar="N", help="what stands for a missing call in a table")
 
     add = parser.add_argument_group("input, with an .h5mu only").add_argument
@@ -57,6 +89,14 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     add("--tables", type=path, metavar="FOLDER", help="every result table, as TSV")
     add("--graphml", **_FILE, help="the network of essential edges, for Cytoscape")
     add("--gmt", **_FILE, help="each bimodule's genes, as gene sets")
+    add(
+        "--report",
+        nargs="?",
+        const=True,
+        type=or_data_file(path),
+        metavar="FILE.html",
+        help="one page to read and send (default name: RESULT.html, or report.html)",
+    )
     add("--force", action="store_true", help="replace files that exist")
     add("-q", "--quiet", action="store_true", help="no progress or log on stderr, only warnings and errors")
 
@@ -71,6 +111,14 @@ def _add_filters(parser: argparse.ArgumentParser) -> None:
 
 def _add_search(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("search").add_argument
+    add(
+        "--resolve",
+        nargs="?",
+        const=True,
+        type=or_data_file(INNER_SHARE),
+        metavar="LIMIT",
+        help="split merged bimodules, drop chance members and rescue lost pairs; a higher LIMIT splits more",
+    )
     add("--alpha", type=alpha, metavar="A", help="the level of each step, or 'auto' (default: 0.03)")
     add(
         "--transform",
@@ -108,6 +156,7 @@ def _add_annotation(parser: argparse.ArgumentParser) -> None:
     add("--permutations", type=COUNT, metavar="N", help="give bimodules q-values from N shuffled runs")
     add("--obo", **_FILE, help="the Gene Ontology, to test each bimodule's genes for enrichment")
     add("--go-annotations", **_FILE, help="the GAF, gene2go or id2gos file that goes with --obo")
+    add("--by-direction", action="store_true", default=None, help="test the genes that go up and down apart")
     add("--id-column", metavar="NAME", help="the column of var that names genes for GO and --gmt")
 
 

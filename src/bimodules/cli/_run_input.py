@@ -8,6 +8,7 @@ from mudata import MuData
 
 from .. import io, pp
 from .._messages import quote, warn
+from .._run.feature_kinds import Kind, kind_of
 from .._text import numbered_lines
 from ._flag_types import by_modality
 from ._h5mu import read_h5mu
@@ -27,11 +28,13 @@ class LoadedInput(NamedTuple):
 def load(args: Namespace) -> LoadedInput:
     """Read the input, and filter its variants as asked."""
     study = _from_h5mu(args) if args.h5mu else _from_files(args)
-    genes = study.genes or (study.mods[0] if study.mods[1] == "snps" else study.mods[1])
-    variants = _other(study.mods, genes)
+    variants = next((mod for mod in study.mods if kind_of(study.mdata, mod) == Kind.VARIANTS), study.mods[0])
+    variants = _other(study.mods, study.genes) if study.genes else variants
     if args.min_maf is not None or args.max_missing is not None:
         max_missing = 1 if args.max_missing is None else args.max_missing
-        pp.filter_variants(study.mdata, mod=variants, min_maf=args.min_maf or 0, max_missing=max_missing)
+        pp.filter_variants(
+            study.mdata, mod=variants, min_maf=args.min_maf or 0, max_missing=max_missing, ploidy=args.ploidy
+        )
     if args.ld_prune:
         window = {} if args.ld_window is None else {"window": args.ld_window}
         pp.ld_prune(study.mdata, mod=variants, max_r=args.ld_prune, **window)
@@ -50,6 +53,7 @@ def _from_files(args: Namespace) -> LoadedInput:
         region=args.region,
         samples=[line.strip() for _, line in numbered_lines(args.samples)] if args.samples else None,
         field=args.field,
+        ploidy=args.ploidy,
         variant_positions=args.variant_positions,
         gene_positions=args.gene_positions,
         missing_code=args.missing_code,

@@ -6,7 +6,7 @@ from .. import get
 from ._advice import in_flags
 
 _SHOWN, _WIDEST = 10, 40
-_COLUMNS = ["n_x", "n_y", "log10_p", "q_value", "n_edges", "n_distal_edges", "locus", "top_term"]
+_COLUMNS = ["n_x", "n_y", "log10_p", "q_value", "n_edges", "n_distal_edges", "locus", "top_y", "top_term"]
 
 
 def summary(mdata: MuData, mods: tuple[str, str], key: str) -> str:
@@ -15,14 +15,14 @@ def summary(mdata: MuData, mods: tuple[str, str], key: str) -> str:
     lines = [line if line.startswith("Settings:") else in_flags(line) for line in lines]
     if found.empty:
         return "\n".join(lines)
-    if "go_enrichment" in mdata.uns[key]:
-        found["top_term"] = (
-            get.go_enrichment(mdata, key=key).groupby("bimodule")["name"].first().astype(object)
-        )
-    table = found.head(_SHOWN).filter(_COLUMNS).round({"log10_p": 1, "q_value": 3})
-    for name in table.columns.intersection(["locus", "top_term"]):
+    table = found.head(_SHOWN)
+    table = (
+        table.assign(**get.overview(mdata, table.index, key=key)).filter(_COLUMNS).dropna(axis=1, how="all")
+    )
+    table = table.round({"log10_p": 1, "q_value": 3})
+    for name in table.columns.intersection(["locus", "top_y", "top_term"]):
         table[name] = [_short(text) if isinstance(text, str) else "" for text in table[name]]
-    table = table.rename(columns={"n_x": f"n_{mods[0]}", "n_y": f"n_{mods[1]}"})
+    table = table.rename(columns={"n_x": f"n_{mods[0]}", "n_y": f"n_{mods[1]}", "top_y": f"top_{mods[1]}"})
     lines += ["", table.reset_index().to_string(index=False)]
     if len(found) > _SHOWN:
         lines.append(f"... and {len(found) - _SHOWN:,} more")
