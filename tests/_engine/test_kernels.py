@@ -7,14 +7,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from bimodules._engine import product
-from bimodules._engine.batching import similarity_order
 from bimodules._engine.hits import Hits
+from bimodules._engine.searches import run_together
 from bimodules._engine.selection import select
-from bimodules._engine.traces import set_traces
-from bimodules._runtime.threads import start_threads
-from bimodules.core.arrays import Sets
 from bimodules.core.covariates import ResidualSpace, independent_columns
-from bimodules.core.search import run_together, search
+from bimodules.core.search import search
 
 seeds = st.integers(0, 10**6)
 
@@ -63,35 +60,6 @@ def test_selection_is_scipys_benjamini_yekutieli_even_from_noisy_statistics(seed
     )
     adjusted = stats.false_discovery_control(stats.chi2.sf(true[asked], 1), axis=1, method="by")
     assert list(selected.unpack()) == [as_set(*np.flatnonzero(row <= alpha)) for row in adjusted]
-
-
-@pytest.mark.parametrize("whole_gram", [False, True])
-@pytest.mark.parametrize(
-    ("n_dims", "size", "flips"),
-    [(50, 6, 0.005), (200, 60, 0.01), (40, 300, 0.02), (40, 300, 0.4), (700, 500, 0.2), (1100, 200, 0.4)],
-)
-def test_traces_of_nearly_equal_sets(n_dims, size, flips, whole_gram):
-    rng = np.random.default_rng(0)
-    vectors = unit_rows(rng.normal(size=(900, n_dims)) + rng.normal(size=n_dims))
-    masks = (np.arange(900) < size) ^ (rng.random((40, 900)) < flips)
-    # Copies of a row, of either sign: some in just the same sets as it, and some not.
-    vectors[10:14], masks[:, 10:12] = vectors[0] * np.array([[1], [-1], [1], [-1]], dtype="f4"), masks[:, :1]
-    sets = Sets.of([as_set(5), *(as_set(*np.flatnonzero(mask)) for mask in masks)])
-    order, labels = similarity_order(sets)
-    sets, gram = sets.pick(order), vectors.astype(float) @ vectors.astype(float).T
-    with start_threads(1) as threads:
-        traces = set_traces(
-            vectors,
-            sets,
-            labels,
-            lambda _: threads,
-            *((gram, np.arange(900, dtype="i4")) if whole_gram else ()),
-        )
-    for i in range(0, sets.n_sets, 5):
-        own = sets.part(i, i + 1).members
-        eigenvalues = np.linalg.eigvalsh(gram[np.ix_(own, own)])
-        expected = [len(own), (eigenvalues**2).sum(), (eigenvalues**3).sum()]
-        np.testing.assert_allclose(traces.pick(i), expected, rtol=1e-11 if len(own) > 1 else 1e-6)
 
 
 @given(seed=seeds, n_covariates=st.integers(0, 6))

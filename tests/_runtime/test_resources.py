@@ -5,11 +5,11 @@ import tempfile
 import tracemalloc
 from types import SimpleNamespace
 
-import numpy as np
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.helpers import assert_same_tables, run, two_modalities
+from support.helpers import assert_same_tables, run
 
 import bimodules as bm
 from bimodules._engine.budget import Budget
@@ -25,6 +25,7 @@ VERSION_2 = {
     "sys/fs/cgroup/job/step/memory.max": "max",
     "sys/fs/cgroup/job/step/memory.current": "700000",
 }
+THROTTLED = VERSION_2 | {"sys/fs/cgroup/job/memory.max": "max", "sys/fs/cgroup/job/memory.high": "1000000"}
 VERSION_1 = {
     "proc/self/cgroup": "4:memory:/docker/abc\n3:cpu,cpuacct:/docker/abc\n",
     "sys/fs/cgroup/cpu,cpuacct/cpu.cfs_quota_us": "100000",
@@ -34,7 +35,7 @@ VERSION_1 = {
 }
 
 
-@pytest.mark.parametrize("files", [VERSION_1, VERSION_2])
+@pytest.mark.parametrize("files", [VERSION_1, VERSION_2, THROTTLED])
 def test_container_limits_count(files, tmp_path):
     assert free_memory(tmp_path) > 10**7
     for name, text in files.items():
@@ -87,21 +88,14 @@ def test_a_full_scratch_disk_is_refused(tall, monkeypatch):
         bm.tl.bsp(tall[0], max_memory="52MB", n_jobs=1)
 
 
-def test_sets_that_outgrow_the_limit_stop_the_run():
-    rng = np.random.default_rng(0)
-    shared = rng.normal(size=(40, 1))
-    mdata = two_modalities(*(shared + rng.normal(size=(40, 2000)) for _ in "xy"))
-    with pytest.raises(MemoryError, match=r"outgrown.*background_cor"):
-        bm.tl.bsp(mdata, max_memory="35MB", n_jobs=1)
-    assert "bsp" not in mdata.uns
-
-
-def test_a_gram_matrix_that_cannot_fit_stops_the_run_and_names_a_size_that_will_do():
-    rng = np.random.default_rng(0)
-    shared = rng.normal(size=(900, 1))
-    mdata = two_modalities(*(shared + rng.normal(size=(900, m)) for m in (900, 2)))
-    with pytest.raises(MemoryError, match="Raise max_memory to") as refusal:
-        bm.tl.bsp(mdata, max_memory="45MB", n_jobs=1)
-    with pytest.warns(UserWarning, match="Giant"):
-        bm.tl.bsp(mdata, max_memory=str(refusal.value).split("max_memory to ")[1].split(" or")[0], n_jobs=1)
-    assert bm.get.bimodules(mdata)["n_x"].tolist() == [900]
+def test_a_ulimit_counts():
+    process = psutil.Process()
+    if not hasattr(process, "rlimit"):
+        pytest.skip("needs Linux")
+    before = process.rlimit(psutil.RLIMIT_AS)
+    process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 10**8, before[1]))
+    try:
+        free = free_memory()
+    finally:
+        process.rlimit(psutil.RLIMIT_AS, before)
+    assert free == pytest.approx(10**8, rel=0.1)

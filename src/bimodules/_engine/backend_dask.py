@@ -4,7 +4,8 @@ Every shard is the result of a task, not scattered data, so the scheduler remake
 """
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from ..core.arrays import Counts, Floats32, Hashes, Indices, Mask, offsets
 from ..core.standardise import Recipe, standardise
 from . import product, scoring
-from .backend import Advance, Progress, Source, Work
+from .backend import Advance, Progress, Source, Task, Work
 from .batching import Batches
 from .hits import RawHits
 
@@ -26,7 +27,6 @@ class _Shard(NamedTuple):
 
 class _Job(NamedTuple):
     batches: Batches
-    vectors: Floats32
     cutoffs: Floats32
     limit: int
     precise: bool
@@ -46,9 +46,17 @@ def _take(shard: _Shard, features: Indices) -> Floats32:
     return shard.rows[features]
 
 
-def _score(shard: _Shard, job: _Job, first: int) -> RawHits:
+def _join(n_dims: int, *parts: Floats32) -> Floats32:
+    return np.concatenate([np.empty((0, n_dims), dtype=np.float32), *parts])
+
+
+def _call(function: Callable[..., Any], *rows: Floats32) -> Any:
+    return function(*rows)
+
+
+def _score(shard: _Shard, job: _Job, vectors: Floats32, first: int) -> RawHits:
     # Packed here, since workers may differ in their processors.
-    rows = product.pack_rows(job.vectors, job.batches.rows, precise=job.precise)
+    rows = product.pack_rows(vectors, job.batches.rows, precise=job.precise)
     every = np.arange(len(job.batches.set_cuts) - 1)
     return scoring.score(job.batches, rows, every, job.cutoffs, shard.rows, first, job.limit)
 
@@ -58,6 +66,7 @@ class ClusterBackend:
 
     def __init__(self, sources: Sequence[Source], client: Any, progress: Progress) -> None:
         self._client = client
+        self.n_threads = max(1, sum(client.nthreads().values()))
         self.n_dims = sources[0].recipe.space.n_dims
         self._shards = [self._submit_shards(source) for source in sources]
         self.summaries: list[np.ndarray[Any, Any]] = []
@@ -75,8 +84,7 @@ class ClusterBackend:
     def _submit_shards(self, source: Source) -> list[Any]:
         import dask
 
-        n_threads = max(1, sum(self._client.nthreads().values()))
-        step = max(1, min(_SHARD_BYTES // (4 * self.n_dims), -(-len(source.keys) // (2 * n_threads))))
+        step = max(1, min(_SHARD_BYTES // (4 * self.n_dims), -(-len(source.keys) // (2 * self.n_threads))))
         recipe = self._send(source.recipe)
         shards = []
         for span in source.spans(step):
@@ -96,8 +104,8 @@ class ClusterBackend:
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(_Parcel(value), pure=False)
 
-    def take(self, side: int, features: Indices) -> Floats32:
-        """Fetch the standardised rows of these features, which rise."""
+    def _rows(self, side: int, features: Indices) -> Any:
+        """Have a worker gather the rows of these features, which rise, from the others."""
         starts = self._starts[side]
         parts = np.split(features, np.searchsorted(features, starts[1:-1]))
         futures = [
@@ -105,11 +113,30 @@ class ClusterBackend:
             for shard, part, first in zip(self._shards[side], parts, starts[:-1], strict=True)
             if len(part)
         ]
-        return np.concatenate([np.empty((0, self.n_dims), dtype=np.float32), *self._client.gather(futures)])
+        return (
+            futures[0] if len(futures) == 1 else self._client.submit(_join, self.n_dims, *futures, pure=False)
+        )
+
+    def take(self, side: int, features: Indices) -> Floats32:
+        """Fetch the standardised rows of these features, which rise."""
+        rows: Floats32 = self._rows(side, features).result()
+        return rows
+
+    def map(self, tasks: Iterable[Task]) -> Iterator[Any]:
+        """Run tasks on the workers, and yield their results in order."""
+        running: deque[Any] = deque()
+        for task in tasks:
+            rows = [self._rows(*wanted) for wanted in task.rows]
+            running.append(self._client.submit(_call, self._send(task.function), *rows, pure=False))
+            if len(running) >= 4 * self.n_threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
 
     def score(self, work: Work, cutoffs: Floats32, limit: int, advance: Advance) -> Iterator[RawHits]:
         """Score the sets against the whole other side, by rising feature."""
-        job = self._send(_Job(Batches.of(work.sets, work.labels), work.vectors, cutoffs, limit, work.precise))
+        vectors = self._rows(work.side, work.features)
+        job = self._send(_Job(Batches.of(work.sets, work.labels), cutoffs, limit, work.precise))
         shards, starts = self._shards[1 - work.side], self._starts[1 - work.side]
         # Left alone, the scheduler would bring the shards to a job that is larger than they are.
         holders = self._client.who_has(shards)
@@ -118,6 +145,7 @@ class ClusterBackend:
                 _score,
                 shard,
                 job,
+                vectors,
                 int(first),
                 pure=False,
                 workers=holders.get(shard.key) or None,

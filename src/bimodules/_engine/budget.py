@@ -16,7 +16,7 @@ class Budget(NamedTuple):
     """The rows of the sets that are being scored."""
     hits: int
     held: int
-    """In the first pass, the larger side's hits, which are complete only at its end. Later, Gram matrices."""
+    """In the first pass, the larger side's hits, which are complete only at its end. Later, see `Memory`."""
     kept_rows: int
     steps: int
     """The remembered steps."""
@@ -42,12 +42,3 @@ class Budget(NamedTuple):
         held, kept_rows = spare // 5, min(spare // 8, 400 * _MB)
         steps = spare - vectors - hits - held - kept_rows
         return cls(total, on_disk, vectors, hits, held, kept_rows, steps)
-
-    def outgrown(self, times: float = 2) -> MemoryError:
-        """Return the error for sets that turn out to need so many `times` their share."""
-        return MemoryError(
-            f"The searches' sets have outgrown their share of max_memory ({format_bytes(self.total)}): very "
-            f"many features are correlated. Raise max_memory to {format_bytes(max(times, 2) * self.total)} "
-            "or more, start from fewer seeds (seeds=0.1), or remove shared variation with covariates or "
-            "background_cor."
-        )

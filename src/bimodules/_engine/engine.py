@@ -1,6 +1,7 @@
 """Steps for many sets at once: their null laws, their scores, and what is selected."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -9,14 +10,16 @@ import numpy as np
 from .._runtime.threads import Threads
 from ..core.arrays import Counts, FeatureSet, Floats, Floats32, Indices, Mask, Sets
 from ..core.null import Level, Traces, step_quantile
-from . import exact
 from .backend import Advance, Backend, Progress, Work
 from .batching import similarity_order, split
 from .budget import Budget
+from .crowds import Crowds, Judge
 from .hits import BYTES_PER_HIT, Hits, TooManyHitsError
+from .memory import Memory
 from .product import Tolerance
+from .rows import Rows
 from .selection import select
-from .traces import set_traces
+from .tracing import Tracer
 
 
 class Engine:
@@ -35,9 +38,10 @@ class Engine:
         self.backend, self.df, self.levels = backend, df, levels
         self.threads, self.budget, self.progress = threads, budget, progress
         self._divisors = [n_tests * harmonic(n_tests) for n_tests in backend.n_features]
-        self._grams: dict[int, Floats] = {}
-        self._gram_entries = [0, 0]
-        self._unspent = budget.steps
+        self.memory, self.rows = Memory(budget, threads), Rows(backend, threads, budget)
+        self.spend, self.threads_for = self.memory.spend, self.memory.threads_for
+        self.traces = Tracer(backend, self.rows, self.memory).traces
+        self.crowds = Crowds(backend.n_features, self.rows, self.memory, budget)
 
     def pieces(self, side: int, sets: Sets, labels: Counts) -> Iterator[tuple[slice, Work]]:
         """Cut sets into pieces whose rows, and whose hits under the null, fit in memory."""
@@ -46,46 +50,7 @@ class Engine:
         null_hits = self._loosest_p(side) * self.backend.n_features[1 - side]
         max_sets = max(1, int(self.budget.hits / BYTES_PER_HIT / (2 * null_hits + 8)))
         for start, stop in pairwise(split(*sets, labels, max_rows, max_rows, 1.25, max_sets).tolist()):
-            features, local = sets.part(start, stop).compact()
-            # Many large sets that share their rows spend little on the product and much on each doubt.
-            precise = len(local.members) > max(16 * len(features), 100 * local.n_sets)
-            vectors = self.backend.take(side, features)
-            yield slice(start, stop), Work(side, features, vectors, local, labels[start:stop], precise)
-
-    def spend(self, n_bytes: int) -> None:
-        """Note memory that remembered steps take for the rest of the run."""
-        self._unspent -= n_bytes
-        if self._unspent < 0:
-            raise self.budget.outgrown()
-
-    @property
-    def _room(self) -> int:
-        """The bytes that are free for float64 matrices, which are made only while no hits are held."""
-        grams = sum(gram.nbytes for gram in self._grams.values())
-        return self.budget.hits + self.budget.held + self._unspent - grams
-
-    def threads_for(self, n_bytes: float) -> Threads:
-        """Return as many threads as can each hold matrices of this size."""
-        if n_bytes > self._room:
-            raise self.budget.outgrown(times=n_bytes / self._room)
-        return self.threads.at_most(int(self._room / (n_bytes + 1)))
-
-    def traces(self, work: Work) -> Traces:
-        """Compute what the null law needs to know of each set."""
-        return set_traces(
-            work.vectors, work.sets, work.labels, self.threads_for, self._whole_gram(work), work.features
-        )
-
-    def _whole_gram(self, work: Work) -> Floats | None:
-        """Keep all dot products of a side with many samples, once its sets have cost as much one by one."""
-        side, n_features, n_dims = work.side, self.backend.n_features[work.side], self.backend.n_dims
-        self._gram_entries[side] += min(int((work.sets.sizes**2).sum()), 2 * len(work.features) ** 2)
-        pays = n_features <= 2 * n_dims and self._gram_entries[side] >= n_features**2 / 2
-        fits = 8 * n_features**2 <= min(self.budget.held, self._room - 4 * n_features * n_dims)
-        if pays and fits and side not in self._grams:
-            everything = np.arange(n_features, dtype=np.int32)
-            self._grams[side] = exact.gram(self.backend.take(side, everything), self.threads)
-        return self._grams.get(side)
+            yield slice(start, stop), Work.of(side, sets.part(start, stop), labels[start:stop])
 
     def _loosest_p(self, side: int) -> float:
         n_tests = self.backend.n_features[1 - side]
@@ -157,28 +122,31 @@ class Engine:
 
     def exact_statistics(self, work: Work, owners: Counts, features: Indices) -> Floats:
         """Return the float64 statistic of each of these sets with one feature of the other side."""
-        sums = np.empty(len(owners))
-        step = max(1, 2**19 // self.backend.n_dims)
-        order = np.argsort(features, kind="stable")
-        needed, position = np.unique(features[order], return_inverse=True)
-        for start in range(0, len(needed), step):
-            targets = self.backend.take(1 - work.side, needed[start : start + step])
-            part = slice(*np.searchsorted(position, (start, start + step)))
-            sums[order[part]] = exact.statistics(
-                work.vectors, *work.sets, owners[order[part]], targets, position[part] - start
-            )
-        return sums
+        return self.rows.statistics(work.side, work.features, work.sets, owners, features)
 
     def steps(self, work: Work, asked: Mask, advance: Advance) -> list[Sets]:
         """Take a step from each set, at each level that asks for it (`asked` is levels by sets)."""
-        traces = self.traces(work)
+        if self.crowds.is_crowd(work):
+            return self._steps_of_crowd(work, asked, advance)
+        traces = self.traces(work, _share(advance, 0.25))
+        cutoffs = self.cutoffs(work.side, traces, asked, precise=work.precise)
         parts = [
             self.select_for(work, span, hits, traces, asked)
-            for span, hits in self.hits(
-                work, self.cutoffs(work.side, traces, asked, precise=work.precise), advance
-            )
+            for span, hits in self.hits(work, cutoffs, _share(advance, 0.75))
         ]
         return Sets.join_levels(parts)
+
+    def _steps_of_crowd(self, work: Work, asked: Mask, advance: Advance) -> list[Sets]:
+        judge = Judge(
+            lambda level, traces, ranks: self._thresholds(
+                work.side, traces, ranks, self.levels[level].alpha, self.levels[level].widening(self.df)
+            ),
+            lambda which: self.traces(Work.of(work.side, work.named(which), work.labels[which])),
+            partial(self.exact_statistics, work),
+        )
+        self.crowds.learn_rows(work, _share(advance, 0.1 * work.sets.n_sets))
+        traces = self.traces(work, _share(advance, 0.75), rough=True)
+        return self.crowds.steps(work, asked, traces, self.df, judge, _share(advance, 0.15))
 
     def select_for(self, work: Work, span: slice, hits: Hits, traces: Traces, asked: Mask) -> list[Sets]:
         """Select from the hits of a span of the sets."""
@@ -196,6 +164,10 @@ class Engine:
         packed = Sets.of(sets)
         order, labels = similarity_order(packed)
         traces = np.empty((3, len(sets)))
-        for span, work in self.pieces(side, packed.pick(order), labels):
-            traces[:, order[span]] = self.traces(work)
+        with self.progress("Null laws", len(sets)) as advance:
+            traces[:, order] = self.traces(Work.of(side, packed.pick(order), labels), advance)
         return Traces(*traces)
+
+
+def _share(advance: Advance, share: float) -> Advance:
+    return lambda amount: advance(share * amount)

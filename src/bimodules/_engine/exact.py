@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._runtime.jit import kernel
-from .._runtime.threads import Threads
 from ..core.arrays import Counts, Floats, Floats32, Indices
 
 _BLOCK_VALUES = 2**20
@@ -39,20 +38,3 @@ def correlations(x: Floats32, x_rows: Counts, y: Floats32, y_rows: Counts) -> Fl
         for j in range(0, len(y_rows), step):
             r[i : i + step, j : j + step] = left @ y[y_rows[j : j + step]].astype(np.float64).T
     return r
-
-
-def gram(rows: Floats32, threads: Threads) -> Floats:
-    """Return the correlations of all rows with each other."""
-    products, everything = np.empty((len(rows), len(rows))), np.arange(len(rows), dtype=np.int32)
-
-    def fill(corner: tuple[int, int]) -> None:
-        down, across = (slice(start, start + 256) for start in corner)
-        block = np.zeros((len(everything[down]), len(everything[across])))
-        for k in range(0, rows.shape[1], 1024):
-            block += (
-                rows[down, k : k + 1024].astype(np.float64) @ rows[across, k : k + 1024].astype(np.float64).T
-            )
-        products[down, across], products[across, down] = block, block.T
-
-    threads.run(fill, [(i, j) for i in range(0, len(rows), 256) for j in range(0, i + 1, 256)])
-    return products

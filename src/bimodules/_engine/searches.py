@@ -49,7 +49,12 @@ def search_from(steps: Steps, seeds: tuple[Indices, Indices], options: Options) 
                 for side in (X, Y):
                     covered[side][name[0], positions(outcome.bimodule[side])] = True
         start = stop
-    return outcomes
+    return [Counter({_in_memory(end): n for end, n in ends.items()}) for ends in outcomes]
+
+
+def _in_memory(end: SearchEnd) -> SearchEnd:
+    """Bring back the sets that were moved to disk. Others are not copied."""
+    return end._replace(bimodule=(bytes(end.bimodule[X]), bytes(end.bimodule[Y]))) if end.bimodule else end
 
 
 def run_together(

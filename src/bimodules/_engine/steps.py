@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._runtime.checkpoint import Checkpoint
-from ..core.arrays import FeatureSet, Indices, Mask, Sets, X, Y, positions, size
+from ..core.arrays import Counts, FeatureSet, Indices, Mask, Sets, X, Y, positions, size
 from .backend import Advance, Work
 from .batching import similarity_order
 from .engine import Engine
@@ -63,25 +63,38 @@ class Steps:
         ) as advance:
             for start, stop in pairwise([0, *(np.flatnonzero(np.diff(part_of)) + 1), len(sets)]):
                 self._learn_part(side, sets[start:stop], asked[:, start:stop], advance)
+                self.engine.memory.page_out()
 
     def share(self, sets: Iterable[FeatureSet]) -> Iterator[FeatureSet]:
         """Yield one object for equal sets, which saves memory and makes comparing them instant."""
         for features in sets:
             if (shared := self._distinct.get(features)) is None:
-                shared = self._distinct[features] = features
-                self.engine.spend(len(features))
+                shared = self.engine.memory.keep(features)
+                self._distinct[shared] = shared
             yield shared
 
     def _learn_part(self, side: int, sets: list[FeatureSet], asked: Mask, advance: Advance) -> None:
         packed = Sets.of(sets)
         order, labels = similarity_order(packed)
         packed = packed.pick(order)
-        for span, work in self.engine.pieces(side, packed, labels):
+        for span, work in self._pieces(side, packed, labels, asked[:, order]):
             wanted = asked[:, order[span]]
             for level, answers in enumerate(self._steps(work, wanted, advance)):
                 self._remember(
                     level, side, [sets[i] for i in order[span][wanted[level]].tolist()], answers.unpack()
                 )
+
+    def _pieces(self, side: int, sets: Sets, labels: Counts, asked: Mask) -> Iterable[tuple[slice, Work]]:
+        """Keep a crowd whole, unless the checkpoint has begun on it in pieces."""
+        whole = Work.of(side, sets, labels)
+        if not self._checkpoint.holds(_question(whole, asked)):
+            if not self.engine.crowds.is_crowd(whole):
+                return self.engine.pieces(side, sets, labels)
+            if self._checkpoint.folder:
+                span, first = next(self.engine.pieces(side, sets, labels))
+                if self._checkpoint.holds(_question(first, asked[:, span])):
+                    return self.engine.pieces(side, sets, labels)
+        return [(slice(None), whole)]
 
     def _remember(
         self, level: int, side: int, questions: list[FeatureSet], answers: Iterable[FeatureSet]
@@ -90,7 +103,7 @@ class Steps:
         self.engine.spend(_BYTES_PER_STEP * len(questions))
 
     def _steps(self, work: Work, asked: Mask, advance: Advance) -> list[Sets]:
-        question = "steps", work.side, work.features, *work.sets, asked
+        question = _question(work, asked)
         return Sets.from_arrays(
             self._checkpoint.recall(question, lambda: Sets.to_arrays(self.engine.steps(work, asked, advance)))
         )
@@ -107,3 +120,7 @@ class Steps:
                     self.engine.spend(sum(sets.members.nbytes for sets in parts[-1]))
         n_before = np.searchsorted(features, np.arange(self.engine.backend.n_features[side] + 1))
         return [Sets(sets.starts[n_before], sets.members) for sets in Sets.join_levels(parts)]
+
+
+def _question(work: Work, asked: Mask) -> tuple[object, ...]:
+    return "steps", work.side, work.features, *work.sets, asked

@@ -1,70 +1,106 @@
-"""The traces of a family of sets that nearly agree, each from the work done for the others."""
+"""The traces of sets that nearly agree, each from the work done for the others.
+
+With S the X'X of an anchor, and s = +1 or -1 for each row x that a set adds to it or lacks:
+
+    tr (S + Σ s xx')² = tr S² + 2 Σ s x'Sx + tr (sG)²
+    tr (S + Σ s xx')³ = tr S³ + 3 Σ s x'S²x + 3 ΣΣ s s' (x'Sx')(x·x') + tr (sG)³,
+
+with G the Gram matrix of those rows alone.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from .._runtime.jit import kernel
 from ..core.arrays import Counts, Floats, Indices, Sets
+from .families import Costs, families
+from .tours import Changes, tour
 
-_LOOP_BEATS_BLAS = 160
+_LOOP_BEATS_BLAS = 120
 _NOT_WORTH_SHARING = 5e6
+# Costs are in multiply-adds of BLAS. A few calls of numpy take as long as this many.
+_CALLS = 2e6
 
 
-def _majority(sets: Sets, n_features: int) -> tuple[np.ndarray, Sets]:
-    """Return the features that most sets hold, and how each set differs from those."""
-    anchor = 2 * np.bincount(sets.members, minlength=n_features) > sets.n_sets
-    return anchor, Sets(*_differences(*sets, anchor))
+def from_rows(rows: Callable[[Indices], Floats], lengths: Floats, sets: Sets) -> Floats:
+    """Work with X'X, which goes from one anchor or lone set to the next by the rows that differ.
 
+    ``rows(features)`` returns rows in the precision to work in, and `lengths` holds the square of each.
+    """
+    n_features, (d, dtype) = len(lengths), ((none := rows(sets.members[:0])).shape[1], none.dtype)
+    order = tour(sets)
+    sets = sets.pick(order)
+    costs = Costs(
+        np.minimum(Changes.along(sets).sets.sizes, sets.sizes) * d**2 / 2 + d**3 / 2 + _CALLS,
+        lambda _, varying: (
+            (1.5 * d + varying) * varying * d + d**3 + 5 * _CALLS if varying < 3 * d else np.inf
+        ),
+        lambda distances, _: _cost_near(distances),
+    )
+    traces = np.empty((sets.n_sets, 2))
+    # X'X less its mean eigenvalue. The law depends on that remainder, which would drown in rounding.
+    matrix, inside = np.zeros((d, d), dtype), np.zeros(n_features, dtype=np.int8)
+    diagonal = matrix.reshape(-1)[:: d + 1]
 
-def from_rows(rows: Floats, sets: Sets) -> Floats:
-    """Work with X'X: go from each set to the nearest one left, adding and removing the rows that differ."""
-    holds = np.zeros((sets.n_sets, len(rows)), dtype=np.bool_)
-    holds[np.repeat(np.arange(sets.n_sets), sets.sizes), sets.members] = True
-    traces, is_large = np.empty((sets.n_sets, 2)), sets.sizes > rows.shape[1]
-    for i in np.flatnonzero(~is_large):
-        traces[i] = _matrix_traces(outer(rows[holds[i]].T))
-    left, words = np.flatnonzero(is_large), np.packbits(holds, axis=1)
-    matrix, last = np.zeros((rows.shape[1],) * 2), None
-    while len(left):
-        distances = (
-            sets.sizes[left] if last is None else np.bitwise_count(words[left] ^ words[last]).sum(axis=1)
-        )
-        i = left[distances.argmin()]
-        if last is None or distances.min() >= sets.sizes[i]:
-            matrix = outer(rows[holds[i]])
+    def move_to(features: Indices) -> Floats:
+        change = -inside
+        change[features] += 1
+        np.add(inside, change, out=inside)
+        if np.count_nonzero(change) >= len(features):
+            np.copyto(matrix, outer(rows(features)))
         else:
-            for changed, update in ((holds[i] > holds[last], np.add), (holds[i] < holds[last], np.subtract)):
-                if changed.any():
-                    update(matrix, outer(rows[changed]), out=matrix)
-        traces[i], last, left = _matrix_traces(matrix), i, left[left != i]
+            for sign, update in ((1, np.add), (-1, np.subtract)):
+                if len(changed := np.flatnonzero(change == sign)):
+                    update(matrix, outer(rows(changed.astype(np.int32))), out=matrix)
+        np.subtract(diagonal, diagonal.mean(dtype=np.float64), out=diagonal)
+        (square, cube), mean = matrix_traces(matrix), lengths[features].sum() / d
+        return np.array([square + d * mean**2, cube + 3 * mean * square + d * mean**3])
+
+    for which, anchor in families(sets, n_features, costs):
+        if anchor is None:
+            traces[order[which]] = [move_to(sets.part(i, i + 1).members) for i in which]
+        else:
+            base, changes = move_to(anchor), Changes.around(anchor, sets.pick(which))
+            varying, local = changes.sets.compact()
+            own = rows(varying)
+            images, signs = own @ matrix + float(lengths[anchor].sum() / d) * own, 1.0 - 2 * inside[varying]
+            twice = np.einsum("ij,ij->i", images, images)
+            traces[order[which]] = base + _expand(outer(own.T), images @ own.T, twice, signs, local)
     return traces
 
 
 def from_gram(gram: Floats, sets: Sets) -> Floats:
-    """Work with G: expand each set's traces around those of the majority, where that is less work.
-
-    With S the majority's X'X, and s = +1 or -1 for each row x that a set adds or lacks:
-    tr (S + Σ s xx')² = tr S² + 2 Σ s x'Sx + tr (sG)²
-    tr (S + Σ s xx')³ = tr S³ + 3 Σ s x'S²x + 3 ΣΣ s s' (x'Sx')(x·x') + tr (sG)³, G among those rows alone.
-    """
-    if sets.n_sets < 3 or (sets.sizes**3).sum() < _NOT_WORTH_SHARING:
-        return _signed_traces(gram, np.ones(len(gram)), sets)
-    anchor, differences = _majority(sets, len(gram))
-    saved = sets.sizes.astype(np.float64) ** 3 - 2.0 * differences.sizes.astype(np.float64) ** 3
-    near = saved > 0
-    varying, changes = differences.pick(np.flatnonzero(near)).compact()
-    n_shared, n_varying = float(anchor.sum()), float(len(varying))
+    """Work with G, the Gram matrix of all the features in use."""
+    sizes, ones = sets.sizes.astype(np.float64), np.ones(len(gram))
+    if (sizes**3).sum() < _NOT_WORTH_SHARING:
+        return _signed_traces(gram, ones, sets)
+    costs = Costs(
+        _cost_near(sizes),
+        lambda size, varying: size * (size + varying) ** 2 / 2 + 60 * (size + varying) ** 2 + 3 * _CALLS,
+        lambda distances, _: 1.2 * _cost_near(distances),
+    )
     traces = np.empty((sets.n_sets, 2))
-    if saved[near].sum() > n_shared * (n_shared + n_varying) ** 2:
-        shared = submatrix(gram, np.flatnonzero(anchor).astype(np.int32))
-        across = gram[varying][:, anchor]
-        once, twice = across @ across.T, np.einsum("ij,ij->i", across @ shared, across)
-        among, signs = submatrix(gram, varying), np.where(anchor[varying], -1.0, 1.0)
-        traces[near] = _matrix_traces(shared) + _cross_terms(among, once, twice, signs, *changes)
-        traces[near] += _signed_traces(among, signs, changes)
-    else:
-        near[:] = False
-    traces[~near] = _signed_traces(gram, np.ones(len(gram)), sets.pick(np.flatnonzero(~near)))
+    for which, anchor in families(sets, len(gram), costs):
+        if anchor is None:
+            traces[which] = _signed_traces(gram, ones, sets.pick(which))
+        else:
+            varying, local = Changes.around(anchor, sets.pick(which)).sets.compact()
+            shared, across = submatrix(gram, anchor, anchor), submatrix(gram, varying, anchor)
+            twice = np.einsum("ij,ij->i", across @ shared, across)
+            among, signs = submatrix(gram, varying, varying), 1.0 - 2 * np.isin(varying, anchor)
+            traces[which] = matrix_traces(shared) + _expand(among, outer(across.T), twice, signs, local)
     return traces
+
+
+def _cost_near(n_rows: Floats) -> Floats:
+    return 0.5 * n_rows**3 + 60 * n_rows**2
+
+
+def _expand(among: Floats, once: Floats, twice: Floats, signs: Floats, changes: Sets) -> Floats:
+    """Return what some changes add to the anchor's traces, given x·x', x'Sx' and x'S²x of their rows."""
+    signs = signs.astype(among.dtype)
+    return _cross_terms(among, once, twice, signs, *changes) + _signed_traces(among, signs, changes)
 
 
 def _signed_traces(gram: Floats, signs: Floats, sets: Sets) -> Floats:
@@ -73,10 +109,12 @@ def _signed_traces(gram: Floats, signs: Floats, sets: Sets) -> Floats:
     for i in np.flatnonzero(sets.sizes > _LOOP_BEATS_BLAS).tolist():
         own = sets.part(i, i + 1).members
         plus, minus = own[signs[own] > 0], own[signs[own] < 0]
-        added, removed, across = submatrix(gram, plus), submatrix(gram, minus), gram[np.ix_(plus, minus)]
-        mixed = np.vdot(removed, outer(across)) - np.vdot(added, outer(across.T))
-        traces[i] = _matrix_traces(added) + _matrix_traces(removed) * (1, -1)
-        traces[i] += -2 * np.vdot(across, across), 3 * mixed
+        if not len(plus) or not len(minus):
+            traces[i] = matrix_traces(submatrix(gram, own, own)) * (1, signs[own[0]])
+        else:
+            traces[i] = _joined_traces(
+                submatrix(gram, plus, plus), submatrix(gram, minus, minus), submatrix(gram, plus, minus), -1
+            )
     return traces
 
 
@@ -85,35 +123,36 @@ def outer(rows: Floats) -> Floats:
     return rows.T @ rows
 
 
-def _matrix_traces(symmetric: Floats) -> Floats:
-    return np.array([np.vdot(symmetric, symmetric), np.vdot(outer(symmetric), symmetric)])
+def matrix_traces(symmetric: Floats) -> Floats:
+    """Return the traces of the square and the cube of a matrix. In halves, it takes half of the work."""
+    if (half := len(symmetric) // 2) < 100:
+        return np.array([_inner(symmetric, symmetric), _inner(outer(symmetric), symmetric)])
+    return _joined_traces(symmetric[:half, :half], symmetric[half:, half:], symmetric[:half, half:], 1)
+
+
+def _joined_traces(first: Floats, second: Floats, across: Floats, sign: int) -> Floats:
+    """Return the traces of a symmetric matrix from its blocks, with the second's rows times `sign`."""
+    mixed = _inner(second, outer(across)) + sign * _inner(first, outer(across.T))
+    return (
+        matrix_traces(first)
+        + matrix_traces(second) * (1, sign)
+        + (2 * sign * _inner(across, across), 3 * mixed)
+    )
+
+
+def _inner(first: Floats, second: Floats) -> float:
+    return float(np.vecdot(first, second).sum(dtype=np.float64))
 
 
 @kernel
-def submatrix(gram: Floats, own: Indices) -> Floats:
-    """Return the Gram matrix of some of the features."""
-    part = np.empty((len(own), len(own)))
-    for i in range(len(own)):
-        source, row = gram[own[i]], part[i]
-        for j in range(len(own)):
-            row[j] = source[np.uint32(own[j])]
+def submatrix(gram: Floats, down: Indices, across: Indices) -> Floats:
+    """Return some rows and columns of a matrix."""
+    part = np.empty((len(down), len(across)), dtype=gram.dtype)
+    for i in range(len(down)):
+        source, row = gram[down[i]], part[i]
+        for j in range(len(across)):
+            row[j] = source[np.uint32(across[j])]
     return part
-
-
-@kernel
-def _differences(starts: Counts, members: Indices, anchor: np.ndarray) -> tuple[Counts, Indices]:
-    n_sets = len(starts) - 1
-    # No feature differs in more sets than hold it, so the members' length is room enough.
-    cuts, changed, n_changed = np.zeros(n_sets + 1, dtype=np.int64), np.empty(len(members) + 1, np.int32), 0
-    holder = np.full(len(anchor), -1, dtype=np.int64)
-    for i in range(n_sets):
-        for feature in members[starts[i] : starts[i + 1]]:
-            holder[feature] = i
-        for feature in range(len(anchor)):
-            changed[n_changed] = feature
-            n_changed += (holder[feature] == i) != anchor[feature]
-        cuts[i + 1] = n_changed
-    return cuts, changed[:n_changed]
 
 
 @kernel
@@ -123,10 +162,11 @@ def _cross_terms(
     terms = np.zeros((len(starts) - 1, 2))
     for i in range(len(terms)):
         own = members[starts[i] : starts[i + 1]]
-        for a in own:
-            mixed = 0.0
-            for b in own:
-                mixed += signs[b] * once[a, b] * among[a, b]
+        for k, a in enumerate(own):
+            mixed, products, dots = 0.0, once[a], among[a]
+            for b in own[:k]:
+                mixed += signs[np.uint32(b)] * products[np.uint32(b)] * dots[np.uint32(b)]
+            mixed = 2 * mixed + signs[a] * products[a] * dots[a]
             terms[i, 0] += 2 * signs[a] * once[a, a]
             terms[i, 1] += 3 * signs[a] * (twice[a] + mixed)
     return terms
@@ -161,6 +201,6 @@ def _looped_traces(gram: Floats, signs: Floats, starts: Counts, members: Indices
             for a in range(len(own)):
                 own_signs[a] = signs[own[a]]
                 for b in range(a + 1):
-                    matrix[a, b] = gram[own[a], own[b]]
+                    matrix[a, b] = gram[np.uint32(own[a]), np.uint32(own[b])]
             traces[i, 0], traces[i, 1] = triangle_traces(matrix, own_signs, len(own))
     return traces

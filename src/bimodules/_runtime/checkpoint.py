@@ -60,7 +60,8 @@ class Checkpoint(NamedTuple):
             stored = json.loads(manifest.read_bytes())
             if stored["format"] > FORMAT:
                 raise RuntimeError(f"The checkpoint in {folder} is from a newer bimodules. Update bimodules.")
-            changed = [name for name, value in identity.items() if stored["identity"].get(name) != value]
+            before = stored["identity"]
+            changed = [name for name in identity | before if before.get(name) != identity.get(name)]
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise ValueError(
                 f"The checkpoint in {folder} is damaged: {_MANIFEST} cannot be read. {cure}"
@@ -74,6 +75,10 @@ class Checkpoint(NamedTuple):
     def within(self, *scope: Any) -> "Checkpoint":
         """Return a corner of the checkpoint for one of several searches."""
         return self._replace(scope=digest(self.scope, *scope))
+
+    def holds(self, question: Sequence[Any]) -> bool:
+        """Say whether the answer to a question is stored."""
+        return self.folder is not None and (self.folder / f"{digest(self.scope, *question)}.npz").exists()
 
     def recall(self, question: Sequence[Any], compute: Callable[[], Arrays]) -> Arrays:
         """Return the stored answer to a question, or compute and store it."""

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from numbers import Integral, Real
@@ -11,6 +12,12 @@ from pathlib import Path
 import psutil
 
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
+# Past memory.high a process is not killed, but held up until it all but stops.
+_LIMITS_AND_USAGE = (
+    ("memory.max", "memory.current"),
+    ("memory.high", "memory.current"),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes"),
+)
 
 
 def _control_groups(root: Path = Path("/")) -> Iterator[Path]:
@@ -44,12 +51,22 @@ def usable_cores(root: Path = Path("/")) -> int:
 
 def free_memory(root: Path = Path("/")) -> int:
     """Return the bytes that this process could still take."""
-    free = psutil.virtual_memory().available
+    free = min([psutil.virtual_memory().available, *_under_ulimits()])
     for group in _control_groups(root):
-        for files in (("memory.max", "memory.current"), ("memory.limit_in_bytes", "memory.usage_in_bytes")):
+        for files in _LIMITS_AND_USAGE:
             if numbers := _numbers(*(group / file for file in files)):
                 free = min(free, numbers[0] - numbers[1] + _file_cache(group))
     return max(free, 0)
+
+
+def _under_ulimits() -> Iterator[int]:
+    """Yield what ``ulimit -v`` and ``ulimit -d`` leave, as Grid Engine and shared servers set them."""
+    if sys.platform == "linux":  # elsewhere they are missing, or not enforced
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                yield limit - taken
 
 
 def _file_cache(group: Path) -> int:

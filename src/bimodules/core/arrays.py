@@ -111,6 +111,13 @@ class Sets(NamedTuple):
         runs = map(slice, self.starts[:-1][which].tolist(), self.starts[1:][which].tolist())
         return map(memoryview.tobytes, map(self.members.data.__getitem__, runs))
 
+    def as_masks(self, n_features: int) -> Mask:
+        """Return a row for each set, true at its features."""
+        holds = np.zeros((self.n_sets, n_features), dtype=np.bool_)
+        for row, start, stop in zip(holds, self.starts[:-1].tolist(), self.starts[1:].tolist(), strict=True):
+            row[self.members[start:stop]] = True
+        return holds
+
     def compact(self) -> tuple[Indices, "Sets"]:
         """Return the features in use, and the same sets as positions among those."""
         features, members = _compact(self.members)

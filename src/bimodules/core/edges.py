@@ -19,20 +19,27 @@ class Edges(NamedTuple):
     y: Indices
     r: Floats
 
+    @property
+    def n_edges(self) -> int:
+        """Their number."""
+        return len(self.r)
+
 
 def essential_edges(r: Floats) -> Edges:
     """Find the edges of a cross-correlation matrix that reach its connectivity threshold."""
-    r = np.clip(r, -1, 1)
-    strength = np.abs(r)
-    threshold = _weakest_tree_edge(strength)
-    x, y = np.nonzero(strength >= threshold - TIE)
-    return Edges(threshold, x.astype(np.int32), y.astype(np.int32), r[x, y])
+    return edges_reaching(r, min(_weakest_tree_edge(r), 1.0))
+
+
+def edges_reaching(r: Floats, threshold: float) -> Edges:
+    """List the edges that are as strong as `threshold`."""
+    x, y = np.divmod(np.flatnonzero((r >= threshold - TIE) | (r <= TIE - threshold)), r.shape[1])
+    return Edges(threshold, x.astype(np.int32), y.astype(np.int32), np.clip(r[x, y], -1, 1))
 
 
 @kernel
-def _weakest_tree_edge(strength: Floats) -> float:
+def _weakest_tree_edge(r: Floats) -> float:
     """Grow the maximum spanning tree by Prim's method. Nodes are the rows, and then the columns."""
-    n_x, n_y = strength.shape
+    n_x, n_y = r.shape
     link, in_tree = np.full(n_x + n_y, -1.0), np.zeros(n_x + n_y, dtype=np.bool_)
     weakest = np.inf
     # Any node whose link reaches the weakest edge so far can join without a search for the best one.
@@ -49,7 +56,7 @@ def _weakest_tree_edge(strength: Floats) -> float:
         node = ready[n_ready]
         for other in range(n_x, n_x + n_y) if node < n_x else range(n_x):
             if not in_tree[other]:
-                edge = strength[node, other - n_x] if node < n_x else strength[other, node - n_x]
+                edge = abs(r[node, other - n_x] if node < n_x else r[other, node - n_x])
                 link[other] = max(link[other], edge)
                 if edge >= weakest:
                     ready[n_ready], in_tree[other] = other, True

@@ -3,6 +3,7 @@
 A bimodule counts once for each seed that reached it. Ties go to the one that comes first.
 """
 
+import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
@@ -39,13 +40,13 @@ def resolve_overlap(
     n_pairs = (x.sizes * y.sizes).astype(np.float64)
 
     def cover(weights: Floats) -> sparse.csr_array:
-        return x_holds.T @ sparse.diags_array(weights) @ y_holds
+        return _weighted_product(x_holds.T, weights, y_holds)
 
     effective_number = float(x_sizes @ cover(weights / n_pairs).multiply(cover(weights).power(-1)) @ y_sizes)
 
     shared = sparse.coo_array(
-        (x_holds @ sparse.diags_array(x_sizes) @ x_holds.T).multiply(
-            y_holds @ sparse.diags_array(y_sizes) @ y_holds.T
+        _weighted_product(x_holds, x_sizes, x_holds.T).multiply(
+            _weighted_product(y_holds, y_sizes, y_holds.T)
         )
     )
     first, second = shared.row, shared.col
@@ -63,6 +64,13 @@ def resolve_overlap(
     np.maximum.at(best, group, score)
     winners = np.flatnonzero(score >= best[group] * (1 - _TIE))
     return Overlap(effective_number, winners[np.unique(group[winners], return_index=True)[1]][group], minimal)
+
+
+def _weighted_product(left: sparse.sparray, weights: Floats, right: sparse.sparray) -> sparse.csr_array:
+    """Return ``left @ diag(weights) @ right``. Giant bimodules fill so much of both that BLAS is faster."""
+    if all(10 * own.nnz > math.prod(own.shape) > 2**16 for own in (left, right)):
+        return sparse.csr_array((left.toarray() * weights) @ right.toarray())
+    return left @ sparse.diags_array(weights) @ right
 
 
 def _classes(sets: Sets) -> tuple[sparse.csr_array, Floats]:

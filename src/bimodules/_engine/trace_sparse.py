@@ -1,0 +1,295 @@
+"""Traces from the nonzeros, with no Gram matrix held.
+
+Here G = SS' - UU', with S the sparse rows and U what centring and covariates take from them. For a column g
+of G, g'Gg = |S'g|² - |U'g|² costs the set's nonzeros and not its size squared. Adding a set's features one
+at a time, each with its own column, gives the traces. `trace_families` has the sums around an anchor.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import sparse
+
+from .._runtime.jit import kernel
+from ..core.arrays import Counts, Floats, Indices, Sets
+from .families import Costs, families
+from .lanes import add_squares, combine, new_panel
+from .tours import Changes
+
+# A few tenths of a second.
+_TASK_OPERATIONS = 2e9
+# Longer sums in float32 would lose digits.
+_SHORT_SUM = 64
+
+
+class Runs(NamedTuple):
+    """A sparse matrix by its rows, in each of which the indices rise."""
+
+    starts: Counts
+    indices: Indices
+    values: Floats
+
+    @classmethod
+    def of(cls, matrix: Any) -> "Runs":
+        """Convert one of scipy's."""
+        matrix = sparse.csr_array(matrix)
+        matrix.sort_indices()
+        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data)
+
+
+class SparseRows(NamedTuple):
+    """Features as S and U."""
+
+    matrix: Any
+    removed: Floats
+
+    @classmethod
+    def of(cls, matrix: Any, removed: Floats) -> "SparseRows":
+        """Take the two as a backend gives them."""
+        return cls(sparse.csr_array(matrix, dtype=np.float64), np.ascontiguousarray(removed, np.float64))
+
+    def astype(self, dtype: DTypeLike) -> "SparseRows":
+        """Return the rows in the precision that their traces are to be worked out in."""
+        return SparseRows(self.matrix.astype(dtype, copy=False), self.removed.astype(dtype, copy=False))
+
+    def pick(self, features: Indices) -> "SparseRows":
+        """Return some of the features."""
+        return SparseRows(self.matrix[features], self.removed[features])
+
+    def gram(self, out: Floats) -> Floats:
+        """Write G to `out`, and return it."""
+        rows, columns, n = Runs.of(self.matrix), Runs.of(self.matrix.T), len(out)
+        panel = new_panel(n, self.removed.dtype)
+        for first in range(0, n, panel.shape[1]):
+            last = min(first + panel.shape[1], n)
+            _fill(rows, self.removed, first, last, columns, columns.starts[1:], self.removed, panel)
+            out[first:last] = panel[:, : last - first].T
+        return out
+
+
+class Part(NamedTuple):
+    """A share of the work: `compute` returns what it adds to the traces of the sets `which`."""
+
+    cost: float
+    which: Counts
+    compute: Callable[[], Floats]
+
+
+def parts(rows: SparseRows, sets: Sets) -> Iterator[Part]:
+    """Cut the traces of some sets into parts, which add up to them."""
+    n_features, n_samples = rows.matrix.shape
+    per_row = rows.matrix.nnz / n_features + 4 * rows.removed.shape[1] + 10
+
+    def cost_alone(size: Any) -> Any:
+        return size * (per_row * size / 2 + np.minimum(per_row * size, n_samples))
+
+    costs = Costs(
+        cost_alone(sets.sizes),
+        lambda size, varying: cost_alone(size) + varying * (per_row * (size + varying / 2) + 3 * n_samples),
+        lambda distances, varying: cost_alone(distances) + distances * varying / 2,
+    )
+    runs, dtype = Runs.of(rows.matrix), rows.removed.dtype
+    width = new_panel(0, dtype).shape[1]
+
+    def each(which: Counts, own: Sets, signs: Floats) -> Iterator[Part]:
+        cost = cost_alone(own.sizes)
+        cuts = np.flatnonzero(np.diff(np.cumsum(cost) // _TASK_OPERATIONS)) + 1
+        for start, stop in zip([0, *cuts], [*cuts, own.n_sets], strict=True):
+            some = own.part(start, stop), signs[own.starts[start] : own.starts[stop]]
+            compute = partial(_signed_traces, runs, rows.removed, n_samples, *some)
+            yield Part(cost[start:stop].sum(), which[start:stop], compute)
+
+    for which, anchor in families(sets, n_features, costs):
+        own = sets.pick(which)
+        if anchor is None:
+            yield from each(which, own, np.broadcast_to(1.0, len(own.members)))
+            continue
+        changes = Changes.around(anchor, own)
+        (whole,) = each(which, Sets(np.array([0, len(anchor)]), anchor), np.ones(len(anchor)))
+        yield whole._replace(which=which)
+        yield from each(which, *changes)
+        varying, local = changes.sets.compact()
+        cost = len(varying) * (per_row * (len(anchor) + len(varying) / 2) + len(local.members) / 2)
+        n_parts = int(cost // _TASK_OPERATIONS) + 1
+        for k in range(n_parts):
+            firsts = range(k * width, len(varying), n_parts * width)
+            compute = partial(
+                _cross_terms, rows, anchor, varying, Runs(*local, changes.signs.astype(dtype)), firsts
+            )
+            yield Part(cost / n_parts, which, compute)
+
+
+def _cross_terms(rows: SparseRows, anchor: Indices, varying: Indices, changes: Runs, firsts: range) -> Floats:
+    """Return the terms that tie the anchor to each set's changes, for the panels that start at `firsts`."""
+    base, own = rows.pick(anchor), rows.pick(varying)
+    base_columns, own_rows, own_columns = map(Runs.of, (base.matrix.T, own.matrix, own.matrix.T))
+    n_sets, n_samples = len(changes.starts) - 1, rows.matrix.shape[1]
+    signs = sparse.csr_array((changes.values, changes.indices, changes.starts), dtype=float).T.tocsr()
+    across, images, once, among, sums = (
+        new_panel(n, own.removed.dtype) for n in (len(anchor), n_samples, len(varying), len(varying), n_sets)
+    )
+    width = across.shape[1]
+    stops, reached = own_columns.starts[:-1].copy(), changes.starts[:-1].copy()
+    terms, after = np.zeros((n_sets, 2)), np.tri(width, k=-1) + np.eye(width) / 2
+    for first in firsts:
+        last = min(first + width, len(varying))
+        _fill(own_rows, own.removed, first, last, base_columns, base_columns.starts[1:], base.removed, across)
+        _multiply(base_columns, base_columns.starts[1:], across, images)
+        removed = base.removed.T @ across
+        twice = _column_squares(images) - _column_squares(removed)
+        # Each pair of changes is met once, in the panel of the later one.
+        _advance(own_rows, first, last, stops)
+        _fill(own_rows, own.removed, first, last, own_columns, stops, own.removed, among[:last])
+        _multiply(own_rows, own_rows.starts[1:], images, once[:last])
+        once[:last] -= np.dot(own.removed[:last], removed)
+        linear = np.stack((2 * once[first:last].diagonal(), 3 * twice[: last - first]), axis=1)
+        once[:last] *= among[:last]
+        once[first:last] *= after.T[: last - first]
+        reached += np.count_nonzero(here := signs[first:last].toarray().T, axis=1)
+        _multiply(changes, reached, once, sums)
+        terms += here @ linear
+        terms[:, 1] += 6 * np.einsum("ij,ij->i", here, sums[:, : last - first])
+    return terms
+
+
+def _signed_traces(rows: Runs, removed: Floats, n_samples: int, sets: Sets, signs: Floats) -> Floats:
+    """Return tr (sG)² and tr (sG)³ among the features of each set."""
+    traces, panel = np.empty((sets.n_sets, 2)), new_panel(sets.sizes.max() + 1, removed.dtype)
+    slots = np.full(n_samples, -1, dtype=np.int32)
+    for i in range(sets.n_sets):
+        span = slice(sets.starts[i], sets.starts[i + 1])
+        own, columns = _transpose(rows, sets.members[span], slots)
+        traces[i] = _add_one_by_one(
+            own, columns, removed[sets.members[span]], signs[span].astype(panel.dtype), panel
+        )
+    return traces
+
+
+@kernel
+def _transpose(rows: Runs, features: Indices, slots: Indices) -> tuple[Runs, Runs]:
+    """Return some rows and their transpose, less the empty columns. `slots` is all -1, and left so."""
+    starts = np.zeros(len(features) + 1, dtype=np.int64)
+    for i, feature in enumerate(features):
+        starts[i + 1] = starts[i] + rows.starts[feature + 1] - rows.starts[feature]
+    n = starts[len(features)]
+    indices, values, samples = np.empty(n, np.int32), np.empty(n, rows.values.dtype), np.empty(n, np.int32)
+    cuts, n_columns = np.zeros(min(n, len(slots)) + 2, dtype=np.int64), 0
+    for i, feature in enumerate(features):
+        for k in range(starts[i], starts[i + 1]):
+            source = rows.starts[feature] + k - starts[i]
+            sample = rows.indices[source]
+            if slots[sample] < 0:
+                slots[sample], samples[n_columns] = n_columns, sample
+                n_columns += 1
+            indices[k], values[k] = slots[sample], rows.values[source]
+            cuts[slots[sample] + 2] += 1
+    for column in range(n_columns):
+        slots[samples[column]] = -1
+        cuts[column + 2] += cuts[column + 1]
+    owners, entries = np.empty(n, np.int32), np.empty(n, rows.values.dtype)
+    for i in range(len(features)):
+        for k in range(starts[i], starts[i + 1]):
+            place = cuts[indices[k] + 1]
+            owners[place], entries[place], cuts[indices[k] + 1] = i, values[k], place + 1
+    return Runs(starts, indices, values), Runs(cuts[: n_columns + 1], owners, entries)
+
+
+@kernel
+def _add_one_by_one(
+    rows: Runs, columns: Runs, removed: Floats, signs: Floats, panel: Floats
+) -> tuple[float, float]:
+    """With S the signed X'X of earlier rows, x adds 2s x'Sx + |x|⁴ and 3s x'S²x + 3|x|² x'Sx + s|x|⁶."""
+    square, cube, width, n_columns = 0.0, 0.0, panel.shape[1], 0
+    stops, image = columns.starts[:-1].copy(), panel[len(panel) - 1]
+    everyone = np.empty(len(signs), dtype=np.int32)
+    for j in range(len(signs)):
+        everyone[j] = j
+    for first in range(0, len(signs), width):
+        last = min(first + width, len(signs))
+        # Columns are numbered as they are met, so those of the rows so far come first.
+        n_columns = max(n_columns, _advance(rows, first, last, stops))
+        _fill(rows, removed, first, last, columns, stops, removed, panel[:last])
+        lengths, once, twice = np.zeros(width), np.zeros(width), np.zeros(width)
+        for j in range(first, last):
+            lengths[j - first] = panel[j, j - first]
+            for lane in range(j - first + 1):
+                panel[j, lane] = 0.0
+        for j in range(last):
+            row, sign = panel[j], signs[j]
+            for lane in range(width):
+                once[lane] += sign * row[lane] * row[lane]
+                row[lane] *= sign
+        for start in range(0, n_columns, _SHORT_SUM):
+            for lane in range(width):
+                image[lane] = 0.0
+            for k in range(np.uint64(start), np.uint64(min(start + _SHORT_SUM, n_columns))):
+                add_squares(columns.indices, columns.values, columns.starts[k], stops[k], panel, image)
+            for lane in range(width):
+                twice[lane] += image[lane]
+        for column in range(removed.shape[1]):
+            combine(everyone, removed[:last, column].copy(), 0, last, panel, image)
+            for lane in range(width):
+                twice[lane] -= image[lane] * image[lane]
+        for lane in range(last - first):
+            sign, length = signs[first + lane], lengths[lane]
+            square += 2 * sign * once[lane] + length**2
+            cube += 3 * sign * twice[lane] + 3 * length * once[lane] + sign * length**3
+    return square, cube
+
+
+@kernel
+def _advance(rows: Runs, first: int, last: int, stops: Counts) -> int:
+    """Move the columns' stops past rows `first` to `last`. Return one more than the last column moved."""
+    n_columns = 0
+    for column in rows.indices[rows.starts[first] : rows.starts[last]]:
+        stops[np.uint32(column)] += 1
+        n_columns = max(n_columns, column + 1)
+    return n_columns
+
+
+@kernel
+def _column_squares(panel: Floats) -> Floats:
+    sums = np.zeros(panel.shape[1])
+    for i in range(len(panel)):
+        for lane in range(len(sums)):
+            sums[lane] += panel[i, lane] * panel[i, lane]
+    return sums
+
+
+@kernel
+def _fill(
+    rows: Runs,
+    removed: Floats,
+    first: int,
+    last: int,
+    columns: Runs,
+    stops: Counts,
+    others_removed: Floats,
+    panel: Floats,
+) -> None:
+    """Write G of other features, given by their `columns` up to `stops`, by rows `first` to `last`."""
+    width = panel.shape[1]
+    own = np.zeros((removed.shape[1], width), dtype=panel.dtype)
+    for i in range(first, last):
+        for k in range(removed.shape[1]):
+            own[k, i - first] = -removed[i, k]
+    everyone = np.empty(len(own), dtype=np.int32)
+    for k in range(len(own)):
+        everyone[k] = k
+    for j in range(len(panel)):
+        combine(everyone, others_removed[j], 0, len(own), own, panel[j])
+    for i in range(first, last):
+        lane = panel.reshape(-1)[i - first :]
+        for k in range(rows.starts[i], rows.starts[i + 1]):
+            column, value = rows.indices[k], rows.values[k]
+            for m in range(np.uint64(columns.starts[column]), np.uint64(stops[column])):
+                lane[np.uint64(columns.indices[m] * width)] += value * columns.values[m]
+
+
+@kernel
+def _multiply(matrix: Runs, stops: Counts, panel: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        combine(matrix.indices, matrix.values, matrix.starts[i], stops[i], panel, out[i])

@@ -1,0 +1,29 @@
+"""Memory on disk, for what does not fit."""
+
+import mmap
+import os
+import shutil
+import tempfile
+
+from .resources import format_bytes
+
+
+def scratch_map(n_bytes: int, what: str) -> mmap.mmap:
+    """Map a scratch file for `what`, a plural. It has no name, so it goes even if the process is killed."""
+    folder = tempfile.gettempdir()
+    if (free := shutil.disk_usage(folder).free) < n_bytes:
+        raise MemoryError(
+            f"{what} take {format_bytes(n_bytes)}, which fits neither in max_memory nor in the "
+            f"{format_bytes(free)} free in {folder}. Raise max_memory, or point TMPDIR at a larger disk."
+        )
+    with tempfile.TemporaryFile(prefix="bimodules-") as file:
+        file.truncate(n_bytes)
+        if hasattr(os, "posix_fallocate"):  # or a full disk would crash the process on a later write
+            os.posix_fallocate(file.fileno(), 0, n_bytes)
+        return mmap.mmap(file.fileno(), n_bytes)
+
+
+def page_out(scratch: mmap.mmap) -> None:
+    """Let a map's pages leave this process's memory. They come back when they are read."""
+    if hasattr(mmap, "MADV_DONTNEED"):
+        scratch.madvise(mmap.MADV_DONTNEED)
