@@ -1,15 +1,19 @@
 import hashlib
+import runpy
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import mudata
 import numpy as np
+import pandas as pd
 import pooch
 import pytest
 from support import real_data
+from support.manual import ROOT
 
 import bimodules as bm
+from bimodules.datasets._climate import _seasonal
 from bimodules.datasets._download import fetch
 
 
@@ -47,15 +51,63 @@ def test_pbmc_from_a_file_that_is_there(shared, monkeypatch, tmp_path):
     mdata.write_h5mu(tmp_path / "pbmc.h5mu")
 
 
+def downloaded_and_prepared(name, path, *arguments):
+    if not (bm.settings.datasetdir / name).is_dir():
+        pytest.skip(f"needs the files that bm.datasets.{name} downloads")
+    prepared = runpy.run_path(str(ROOT / "tutorials/prepared.py"))[name]
+    return getattr(bm.datasets, name)(*arguments), prepared(path, *arguments)
+
+
+@pytest.mark.usefixtures("offline")
+def test_the_cortex_equals_its_prepared_copy(shared, tmp_path):
+    mdata, expected = downloaded_and_prepared("mouse_cortex", shared / "data/multiome/snare_cortex.h5mu")
+    for mod in ("atac", "rna"):
+        assert (mdata[mod].X != expected[mod].X).nnz == 0
+        assert mdata[mod].var.to_csv() == expected[mod].var.to_csv()
+    assert mdata.obs.to_csv() == expected.obs[["library", "cell_type"]].to_csv()
+    mdata.write_h5mu(tmp_path / "cortex.h5mu")
+
+
+@pytest.mark.usefixtures("offline")
+@pytest.mark.parametrize("season", ["winter", "summer"])
+def test_the_climate_equals_its_prepared_copy(season, shared, tmp_path):
+    mdata, expected = downloaded_and_prepared("climate", shared / "data/climate", season)
+    assert mdata.obs["year"].tolist() == expected.obs["year"].tolist()
+    for mod in expected.mod:  # the copy is rounded
+        np.testing.assert_allclose(mdata[mod].X, expected[mod].X, rtol=0, atol=0.005)
+        np.testing.assert_allclose(
+            mdata[mod].var[["lon", "lat"]], expected[mod].var[["lon", "lat"]], atol=0.001
+        )
+    assert mdata["rain"].var["state"].tolist() == expected["rain"].var["state"].tolist()
+    mdata.write_h5mu(tmp_path / "climate.h5mu")
+
+
+def test_a_winter_is_named_by_its_january_and_must_be_whole():
+    months = pd.date_range("2000-01", "2002-12", freq="MS")
+    winters = _seasonal(pd.DataFrame({"count": range(36)}, months), (11, 12, 1, 2, 3))
+    assert winters["count"].to_dict() == {2001: 12, 2002: 24}
+
+
+def test_an_unknown_season_is_refused():
+    with pytest.raises(ValueError, match="'winter' or 'summer', not 'spring'"):
+        bm.datasets.climate("spring")
+
+
 @pytest.mark.usefixtures("offline")
 @pytest.mark.parametrize(
     ("load", "name"),
-    [(bm.datasets.yeast, "yeast.rda"), (bm.datasets.pbmc_citeseq, "pbmc_10k_protein_v3.h5ad")],
+    [
+        (bm.datasets.yeast, "yeast.rda"),
+        (bm.datasets.pbmc_citeseq, "pbmc_10k_protein_v3.h5ad"),
+        (bm.datasets.mouse_cortex, "mouse_cortex/RxC1.npz"),
+        (partial(bm.datasets.climate, "winter"), "climate/sst.rda"),
+    ],
 )
 def test_the_error_says_which_file_to_put_where(load, name, monkeypatch, tmp_path):
     monkeypatch.setenv("BIMODULES_DATA_DIR", str(tmp_path))
     with pytest.raises(OSError, match=f"raw.githubusercontent.com.*save it as {tmp_path / name}"):
         load()
+    (tmp_path / name).parent.mkdir(exist_ok=True)
     (tmp_path / name).write_text("half a file")
     with pytest.raises(OSError, match="damaged or another file"):
         load()

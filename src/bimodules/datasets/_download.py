@@ -2,6 +2,8 @@
 
 import re
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pooch
@@ -9,6 +11,7 @@ import pooch
 from .._settings import settings
 from .._text import read_lines
 
+GITHUB = "https://raw.githubusercontent.com"
 _TIMEOUT_SECONDS = 30
 _WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<[!?A-Za-z]")
 
@@ -42,6 +45,17 @@ def fetch(url: str, name: str, sha256: str | None) -> Path:
             f"{path}, or point bm.settings.datasetdir or BIMODULES_DATA_DIR at a folder that holds it."
         ) from error
     return path
+
+
+@contextmanager
+def unannounced() -> Iterator[None]:
+    """Keep pooch from printing a line for each of hundreds of files."""
+    level = pooch.get_logger().level
+    pooch.get_logger().setLevel("WARNING")
+    try:
+        yield
+    finally:
+        pooch.get_logger().setLevel(level)
 
 
 def _in_place_of_data(path: Path) -> str | None:

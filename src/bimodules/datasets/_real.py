@@ -11,16 +11,15 @@ from scipy import sparse
 
 from .._mudata.build import build_mudata
 from .._mudata.savable import text_column
-from ._download import fetch
+from ._download import GITHUB, fetch
 
-_GITHUB = "https://raw.githubusercontent.com"
 _YEAST = (
-    f"{_GITHUB}/StoreyLab/trigger/2cfedc02d6dcc526633dcf14f73bdfc0016513b3/data/yeast.rda",
+    f"{GITHUB}/StoreyLab/trigger/2cfedc02d6dcc526633dcf14f73bdfc0016513b3/data/yeast.rda",
     "yeast.rda",
     "5991586650ecaa1109604187f3b028baae4bb604e35c1570c1752704ef20d0eb",
 )
 _PBMC = (
-    f"{_GITHUB}/scverse/scvi-tools/93dc4fae21917406673206320c8a3002433c4a5d/tests/test_data/pbmc_10k_protein_v3.h5ad",
+    f"{GITHUB}/scverse/scvi-tools/93dc4fae21917406673206320c8a3002433c4a5d/tests/test_data/pbmc_10k_protein_v3.h5ad",
     "pbmc_10k_protein_v3.h5ad",
     "512fe360bd1cc79821f67959cc47e19b92bb7edbbb9351da5d1e9d70b35102a2",
 )
@@ -37,6 +36,12 @@ def yeast() -> MuData:
     The modalities ``"snps"`` (the parent of origin, 1 or 2) and ``"rna"`` (log ratios), with ``chrom``,
     ``start`` and ``end`` in ``var``, and ``strand`` for genes. The source names no samples or markers, so
     those names are made up.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.yeast()  # doctest: +SKIP
+    >>> bm.tl.bsp(mdata, resolve=True)  # doctest: +SKIP
     """
     import rdata
 
@@ -87,6 +92,12 @@ def pbmc_citeseq() -> MuData:
     Returns
     -------
     The modalities ``"rna"`` and ``"prot"``. Normalise both before the search.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> bm.datasets.pbmc_citeseq()["prot"].shape  # doctest: +SKIP
+    (200, 14)
     """
     path = fetch(*_PBMC)
     with warnings.catch_warnings():
