@@ -20,6 +20,14 @@ def bimodules(
     A copy, one row a bimodule: ``n_x``, ``n_y``, ``log10_p``, ``rms_cor``, ``connectivity_threshold``,
     ``n_edges``, ``tree_multiplicity``, ``n_seeds``, ``group``, ``representative``, ``minimal``, and the
     columns that later tools added.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
+    >>> bm.get.bimodules(mdata, [0, 2]).index.tolist()
+    [0, 2]
     """
     return read_table(mdata, key, "bimodules").loc[select_ids(mdata, bimodule, key=key, which=which)]
 
@@ -69,6 +77,14 @@ def edges(
     Returns
     -------
     A copy, with the columns ``bimodule``, ``x``, ``y`` and ``r``, and those that later tools added.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
+    >>> list(bm.get.edges(mdata, 0).columns)
+    ['bimodule', 'x', 'y', 'r']
     """
     table = select_rows(mdata, read_table(mdata, key, "edges"), bimodule, key=key, which=which)
     return name_pairs(mdata, table, key=key)
