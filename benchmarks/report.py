@@ -39,7 +39,7 @@ def copy_of_table(table: pd.DataFrame, copy: int, n_bimodules: int) -> pd.DataFr
 def copy_of_modality(adata: anndata.AnnData, copy: int) -> anndata.AnnData:
     var = adata.var.set_axis(adata.var_names + f"-{copy}")
     if "chrom" in var:
-        var["chrom"] = var["chrom"].astype(object) + f"_{copy}"
+        var["chrom"] = var["chrom"].map(lambda name: f"{name}_{copy}", na_action="ignore")
     return anndata.AnnData(adata.X, adata.obs, var)
 
 

@@ -59,6 +59,7 @@ def test_following_the_advice_on_heavy_tails_ranks_the_genes(run, mods):
         ("Run bm.tl.permutation_null with n_permutations=20.", "Run again with --permutations 20."),
         ("with mods=(x, y), layer={'a': ...} or window=", "with --mods X Y, --layer a=NAME or --window"),
         ("The ploidy is 4. Pass ploidy if all have it.", "The ploidy is 4. Pass --ploidy if all have it."),
+        ("pass related=; or sample_weights='auto'.", "pass --related; or --sample-weights 'auto'."),
         ("pass missing_code=-9. Or decimal=','.", "pass --missing-code -9. Or --decimal ','."),
         ("as in missing={'a': 'mean', 'b c': 'mean'}", "as in --missing a=mean --missing 'b c=mean'"),
         ("only: transform={modality: 'rank'}.", "only: --transform MOD=rank."),

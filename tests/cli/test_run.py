@@ -138,6 +138,8 @@ def test_missing_calls_are_filled_in_unless_told_otherwise(run, tmp_path):
         (FILES, 2, "say where the result goes"),
         (f"{FILES} -o r.tsv", 2, "must end in .h5mu"),
         (f"{FILES} -o r.h5mu --alpha 5", 2, "between 0 and 1, or 'auto', not '5'"),
+        (f"{FILES} -o r.h5mu --related max_size.csv", 1, "no file max_size.csv"),
+        (f"{FILES} --related edges.tsv --tables . --force", 1, "edges.tsv is an input"),
         (f"{FILES} -o r.h5mu --resolve 1", 2, "between 0 and 1, not '1'"),
         (f"{FILES} --tables t --resolve r.h5mu", 2, "takes a number between 0 and 1, not r.h5mu"),
         (f"{FILES} -o r.h5mu --obo rna.bed", 2, "--obo needs --go-annotations"),
@@ -245,6 +247,19 @@ def test_ploidy_decides_what_is_rare(run, tmp_path):
             == 0
         )
         assert ("v9" in mudata.read_h5mu("r.h5mu")["snps"].var_names) == is_kept
+
+
+def test_relatives_and_weights_from_files_are_as_in_python(run, tmp_path):
+    mdata = bm.io.read_eqtl("snps.vcf", "rna.bed", "covariates.txt")
+    families = pd.Series([f"family{i // 4}" for i in range(80)], mdata.obs_names, name="family")
+    weights = pd.Series(np.resize([0.5, 1, 4], 80), mdata.obs_names, name="weight")
+    for own in (families, weights):
+        save(tmp_path / f"{own.name}.csv", own.iloc[::-1].to_csv(index_label="sample"))
+    assert run(f"{FILES} --related family.csv --sample-weights weight.csv -o r.h5mu --report").status == 0
+    bm.tl.bsp(mdata, covariates="covariates", related=families, sample_weights=weights)
+    saved = mudata.read_h5mu("r.h5mu")
+    assert (found_sets(saved), list(bm.get.edges(saved)["r"])) == (PLANTED, list(bm.get.edges(mdata)["r"]))
+    assert "whitened for the covariance between related samples" in (tmp_path / "r.html").read_text("utf-8")
 
 
 def test_help_and_version(run, capsys):

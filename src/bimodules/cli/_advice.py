@@ -11,7 +11,8 @@ from pathlib import Path
 
 _SAME_NAME = (
     "alpha anchor background_cor by_direction decimal field id_column layer max_memory max_missing max_size "
-    "min_maf missing missing_code mods n_jobs n_removed ploidy region resolve seeds transform window"
+    "min_maf missing missing_code mods n_jobs n_removed ploidy region related resolve sample_weights "
+    "seeds transform window"
 )
 FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME.split()} | {
     "key_added": "--key",

@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from .._text import existing_file
-from ._paths import check_targets, report_misuse
+from ._paths import check_targets, files_or_names, report_misuse
 
 FILE_MODS = ("snps", "rna")
 # Every table that the command can write.
@@ -42,6 +42,8 @@ def misuse(args: Namespace) -> str | None:
         return "give either --covariates FILE or --covariate NAME"
     if args.ploidy and args.h5mu and args.min_maf is None and args.max_missing is None:
         return "--ploidy needs --genotypes, --min-maf or --max-missing"
+    if "" in (args.related, args.sample_weights):
+        return "--related and --sample-weights take a file or a name, not empty text"
     if isinstance(args.resolve, Path):
         return f"--resolve takes a number between 0 and 1, not {args.resolve}"
     if args.genes is not None and args.genes == args.variants:
@@ -59,6 +61,7 @@ def misuse(args: Namespace) -> str | None:
 def check_paths(args: Namespace) -> None:
     """Refuse an input that is not there, and an output that cannot or must not be written."""
     inputs = [existing_file(path) for name in _INPUTS.split() if (path := getattr(args, name))]
+    inputs += files_or_names(args)
     if args.genotypes:
         stems = (args.genotypes, args.genotypes.with_suffix(""))
         inputs += [args.genotypes, *(Path(f"{stem}{suffix}") for stem in stems for suffix in _PLINK_SUFFIXES)]

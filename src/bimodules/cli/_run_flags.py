@@ -60,6 +60,17 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--covariates", **_FILE, help="a table of covariates to regress out, either way round")
     add("--variant-positions", **_FILE, help="positions of the variants, if they have none")
     add("--gene-positions", **_FILE, help="positions of the genes: GTF, GFF3, BED or a table")
+    add(
+        "--related",
+        metavar="WHAT",
+        help="for relatives or repeated donors: 'genotypes', a file of groups or kinship, an obs column "
+        "or an obsp key",
+    )
+    add(
+        "--sample-weights",
+        metavar="WHAT",
+        help="for unequal noise: 'auto', a file of precisions or an obs column",
+    )
     add("--decimal", choices=".,", metavar="MARK", help="the tables' decimal mark, if it is in doubt")
 
     add = parser.add_argument_group("input, with --genotypes only").add_argument

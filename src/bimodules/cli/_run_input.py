@@ -10,6 +10,7 @@ from .. import io, pp
 from .._messages import quote, warn
 from .._run.feature_kinds import Kind, kind_of
 from .._text import numbered_lines
+from ..io._formats.relationships import related_argument, weights_argument
 from ._flag_types import by_modality
 from ._h5mu import read_h5mu
 from ._run_checks import FILE_MODS, unknown_modality
@@ -27,7 +28,13 @@ class LoadedInput(NamedTuple):
 
 def load(args: Namespace) -> LoadedInput:
     """Read the input, and filter its variants as asked."""
+    # These are read first, as a wrong name should not wait for the genotypes.
+    relations = {
+        "related": related_argument(args.related),
+        "sample_weights": weights_argument(args.sample_weights),
+    }
     study = _from_h5mu(args) if args.h5mu else _from_files(args)
+    study.options.update(relations)
     variants = next((mod for mod in study.mods if kind_of(study.mdata, mod) == Kind.VARIANTS), study.mods[0])
     variants = _other(study.mods, study.genes) if study.genes else variants
     if args.min_maf is not None or args.max_missing is not None:
