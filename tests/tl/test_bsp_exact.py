@@ -168,3 +168,14 @@ def test_fewer_seeds_find_some_of_the_same_bimodules():
             <= set(found_sets(mdata, key))
             <= set(found_sets(mdata))
         )
+
+
+def test_too_many_edges_are_stored_for_representatives_only(monkeypatch):
+    mdata = bm.datasets.simulate(80, 900, 500, 8)
+    bm.tl.bsp(mdata, key_added="whole")
+    monkeypatch.setattr("bimodules._run.result_tables._MAX_OTHER_EDGES", 0)
+    with pytest.warns(UserWarning, match="Too many edges"):
+        bm.tl.bsp(mdata)
+    assert bm.get.bimodules(mdata, which="all").equals(bm.get.bimodules(mdata, key="whole", which="all"))
+    with pytest.warns(UserWarning, match="stored none for the bimodules"):
+        assert bm.get.edges(mdata, which="all").equals(bm.get.edges(mdata, key="whole"))

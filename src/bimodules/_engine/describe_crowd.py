@@ -8,7 +8,7 @@ import numpy as np
 from .._runtime.jit import kernel
 from ..core.arrays import Counts, Floats, Indices, Mask
 from ..core.edges import TIE, Edges, edges_reaching
-from ..core.weights import Weights, _sign, leading_pair
+from ..core.weights import Weights, leading_pair, orientation
 
 _MAX_LANCZOS_STEPS = 40
 _RESIDUAL = 1e-10
@@ -90,7 +90,7 @@ class Union:
         y_strengths = (self._usual_squares + changes @ self._changing**2) / x.sum(axis=1, keepdims=True)
         return [
             Weights(
-                _sign(with_y[i, y[i]]) * np.concatenate((of_x[i, x[i]], of_y[i, y[i]])),
+                orientation(with_y[i, y[i]]) * np.concatenate((of_x[i, x[i]], of_y[i, y[i]])),
                 np.concatenate((x_strengths[i, x[i]], y_strengths[i, y[i]])),
             )
             if settled[i]

@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._messages import warn
 from .._mudata.covariates import covariate_names
 from .._mudata.savable import named_rows, text_array, text_column
 from ..core.arrays import X, Y
 from ..core.procedure import Result
 from .request import FLAVOR_DEFAULTS
 from .session import StandardisedData
+
+# 2 GB of table. Only a crowd of nearly equal giants comes near it.
+_MAX_OTHER_EDGES = 10**8
 
 
 def _by_side(x: Any, y: Any) -> dict[str, Any]:
@@ -104,7 +108,7 @@ def result_tables(views: StandardisedData, result: Result) -> dict[str, pd.DataF
         return np.concatenate([np.empty(0, dtype=dtype), *parts])
 
     n_x, n_y = column((len(b.x) for b in found), np.int64), column((len(b.y) for b in found), np.int64)
-    n_edges = column((len(b.edges.r) for b in found), np.int64)
+    n_edges = column((b.edges.n_edges for b in found), np.int64)
     group = column((b.group for b in found), np.int64)
     bimodules = pd.DataFrame(
         {
@@ -125,7 +129,7 @@ def result_tables(views: StandardisedData, result: Result) -> dict[str, pd.DataF
     if views.problem.request.split_limit is not None:
         bimodules["origin"] = text_column(column((b.origin for b in found), object))
         bimodules["parent"] = column((b.parent for b in found), np.int64)
-    p = len(views.names[X])
+    p, listed = len(views.names[X]), found[: _n_with_edges(bimodules)]
     members = joined((part for b in found for part in (b.x, b.y + p)), np.int32)
     return {
         "bimodules": bimodules,
@@ -142,10 +146,22 @@ def result_tables(views: StandardisedData, result: Result) -> dict[str, pd.DataF
         ),
         "edges": pd.DataFrame(
             {
-                "bimodule": np.repeat(numbers, n_edges),
-                "x": named_rows(views.names[X], joined((b.x[b.edges.x] for b in found), np.int32)),
-                "y": named_rows(views.names[Y], joined((b.y[b.edges.y] for b in found), np.int32)),
-                "r": joined((b.edges.r for b in found), np.float64),
+                "bimodule": np.repeat(numbers[: len(listed)], n_edges[: len(listed)]),
+                "x": named_rows(views.names[X], joined((b.x[b.edges.x] for b in listed), np.int32)),
+                "y": named_rows(views.names[Y], joined((b.y[b.edges.y] for b in listed), np.int32)),
+                "r": joined((b.edges.r for b in listed), np.float64),
             }
         ),
     }
+
+
+def _n_with_edges(bimodules: pd.DataFrame) -> int:
+    """Say how many bimodules get their edges listed: all, or else the representatives, which come first."""
+    others = bimodules["n_edges"][~bimodules["representative"]]
+    if others.sum() <= _MAX_OTHER_EDGES:
+        return len(bimodules)
+    warn(
+        f"Too many edges: the {len(others):,} bimodules that only overlap a representative have "
+        f"{others.sum():,} between them, which are not stored. Their members are. resolve=True avoids this."
+    )
+    return len(bimodules) - len(others)

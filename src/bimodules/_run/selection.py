@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from .._messages import quote, warn
 from .._mudata.features import current_names
 from .._mudata.store import read_mods, read_run
 
@@ -51,3 +52,16 @@ def select_one(mdata: MuData, bimodule: Any, *, key: str) -> pd.Index:
     if bimodule is None or (np.iterable(bimodule) and not isinstance(bimodule, str)):
         raise TypeError(f"bimodule must be the number of one bimodule, such as 0, not {bimodule!r}.")
     return select_ids(mdata, bimodule, key=key, which="all")
+
+
+def select_edges(mdata: MuData, bimodule: Selection, *, key: str, which: Which) -> pd.DataFrame:
+    """Return the stored edges that a getter was asked for, and warn of those that were too many to store."""
+    edges = select_rows(mdata, read_run(mdata, key)["edges"], bimodule, key=key, which=which)
+    if len(
+        without := select_ids(mdata, bimodule, key=key, which=which).difference(edges["bimodule"].unique())
+    ):
+        warn(
+            f"The run had too many edges, and stored none for the bimodules {quote(without)}. Use "
+            "bm.get.correlations for one of them, or the representatives."
+        )
+    return edges

@@ -97,6 +97,9 @@ class Data(Protocol):
     def describe(self, pairs: Sequence[Pair], function: Callable[[Block], Description]) -> list[Description]:
         """Call `function` on the block of each pair."""
 
+    def summarise(self, pairs: Sequence[Pair], function: Callable[[Block], Bimodule]) -> list[Bimodule]:
+        """Do as `describe` does, for the function that measures a bimodule. Its work may be shared."""
+
 
 def find_bimodules(data: Data, seeds: tuple[Indices, Indices], options: Options) -> Iterator[Result]:
     """Yield a result for each level. With `skip_covered_seeds`, earlier seeds go first."""
@@ -128,7 +131,7 @@ def measure(data: Data, pairs: Sequence[Pair], level: Level) -> list[Bimodule]:
     """Find the p-value, the essential edges and the members' weights of each pair of sets."""
     if not pairs:
         return []
-    found = data.describe(pairs, _measure)
+    found = data.summarise(pairs, _measure)
     statistics = np.array([own.rms_cor**2 * len(own.x) * len(own.y) for own in found])
     log_p = data.law(pairs).log_p(statistics / level.widening(data.df))
     # As precise as the float32 features. Further digits would depend on which sets shared their traces.

@@ -39,7 +39,7 @@ def weigh(r: Floats, y: Floats | Floats32) -> Weights:
     """Weigh the members, given their cross-correlations and y's unit vectors, with `activities`' sign."""
     of_x, of_y = (own / np.linalg.norm(own) for own in leading_pair(r))
     activity = np.dot(of_y.astype(y.dtype), y)
-    sign = _sign(y @ activity / np.linalg.norm(activity))
+    sign = orientation(y @ activity / np.linalg.norm(activity))
     strengths = np.einsum("ij,ij->i", r, r) / r.shape[1], np.einsum("ij,ij->j", r, r) / len(r)
     return Weights(sign * np.concatenate((of_x, of_y)), np.concatenate(strengths))
 
@@ -53,9 +53,10 @@ def activities(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     sides = condensed(x), condensed(y)
     sums = [own @ rows for own, rows in zip(leading_pair(sides[0] @ sides[1].T), sides, strict=True)]
     of_x, of_y = (own / np.linalg.norm(own) for own in sums)
-    sign = _sign(y @ of_y)
+    sign = orientation(y @ of_y)
     return sign * of_x, sign * of_y
 
 
-def _sign(with_y: Floats) -> float:
+def orientation(with_y: Floats) -> float:
+    """Return the sign that makes an activity go up with y, given its correlation with each y feature."""
     return float(np.copysign(1, with_y.mean() if abs(with_y.mean()) > 1e-4 else with_y[0]))

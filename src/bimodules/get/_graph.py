@@ -7,9 +7,9 @@ from mudata import MuData
 from scipy import sparse
 
 from .._mudata.adjacency import matrix_over_var
-from .._mudata.store import read_mods, read_table
+from .._mudata.store import read_mods
 from .._run.positions import modality_positions
-from .._run.selection import Selection, Which, select_rows
+from .._run.selection import Selection, Which, select_edges
 from ._tables import edges, members
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def adjacency(
     A symmetric matrix over all of ``mdata.var``, holding the signed correlation of each essential edge.
     A feature that was dropped from its modality keeps an empty row until ``mdata.update()``.
     """
-    edges = select_rows(mdata, read_table(mdata, key, "edges"), bimodule, key=key, which=which)
+    edges = select_edges(mdata, bimodule, key=key, which=which)
     return matrix_over_var(mdata, read_mods(mdata, key), edges)
 
 

@@ -6,7 +6,7 @@ from mudata import MuData
 
 from .._mudata.features import current_names
 from .._mudata.store import read_mods, read_table
-from .._run.selection import Selection, Which, name_pairs, select_ids, select_rows
+from .._run.selection import Selection, Which, name_pairs, select_edges, select_ids
 from .._run.weights import members_as_far_as_known
 
 
@@ -86,5 +86,5 @@ def edges(
     >>> list(bm.get.edges(mdata, 0).columns)
     ['bimodule', 'x', 'y', 'r']
     """
-    table = select_rows(mdata, read_table(mdata, key, "edges"), bimodule, key=key, which=which)
+    table = select_edges(mdata, bimodule, key=key, which=which)
     return name_pairs(mdata, table, key=key)
