@@ -29,9 +29,8 @@ def test_q_values_against_a_uniform_null_are_those_of_benjamini_and_hochberg():
 
 def bimodule(x, y, edges, group):
     rows, columns = np.array(edges).T
-    return Bimodule(
-        np.array(x), np.array(y), -9.0, 0.5, Edges(0.5, rows, columns, np.ones(len(edges))), 1, group
-    )
+    edges = Edges(0.5, rows, columns, np.ones(len(edges)))
+    return Bimodule(np.array(x), np.array(y), -9.0, 0.5, edges, weights=None, group=group)
 
 
 def test_edge_error_averages_over_representatives_not_edges():
