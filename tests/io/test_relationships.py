@@ -79,6 +79,8 @@ def test_a_labelled_table_is_read_and_one_without_labels_refused(tmp_path):
     "text",
     [
         "sample,x\na,2\nb,2\nc,3\n",
+        "x,sample\n2,a\n2,b\n3,c\n",
+        "cell,sample\na,2\nb,2\nc,3\n",
         "a\t2\nb\t2\nc\t3\n",
         "#FID IID x\n0 a 2\n0 b 2\n0 c 3\n",
         '"","id","x"\n1,a,2\n2,b,2\n3,c,3\n',

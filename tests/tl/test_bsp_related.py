@@ -56,7 +56,7 @@ def test_whitening_is_the_inverse_root_of_the_covariance(seed, as_groups):
 @pytest.mark.parametrize("kind", CURES)
 def test_a_plain_run_warns_and_the_cure_that_it_names_works(kind):
     mdata = small(kind)
-    with pytest.warns(UserWarning, match=f"Shared structure.*pass {next(iter(CURES[kind]))}=.*Real signal"):
+    with pytest.warns(UserWarning, match=f"Shared structure.*Real signal.*pass {next(iter(CURES[kind]))}="):
         bm.tl.bsp(mdata)
     assert mdata.uns["bsp"]["format"] == 1
     assert mdata.uns["bsp"]["stats"]["inflation"] > 1.2

@@ -43,7 +43,10 @@ def read_relations(mdata: MuData, related: Any, samples: pd.Index) -> Counts | F
 
 def read_variances(mdata: MuData, weights: Any, samples: pd.Index) -> Floats:
     """Return the inverse of each sample's weight, scaled to a mean of 1."""
-    table = find_annotation(mdata, weights) if isinstance(weights, str) else weights
+    try:
+        table = find_annotation(mdata, weights) if isinstance(weights, str) else weights
+    except KeyError as error:
+        raise KeyError(f"sample_weights takes an obs column or 'auto'. {error.args[0]}") from None
     if not isinstance(table, pd.DataFrame | pd.Series) or pd.DataFrame(table).shape[1] != 1:
         raise TypeError(
             "sample_weights must be 'auto', an obs column, or a Series indexed by sample, with one number a "

@@ -30,9 +30,9 @@ def check_structure(views: StandardisedData, result: Result) -> dict[str, Any]:
     if measured.is_high:
         warn(
             f"Shared structure: the median r² of pairs outside the bimodules is {measured.excess:.2f} times "
-            f"that with samples shuffled. {_cause_and_cure(views, measured)} Otherwise bimodules may be "
-            "false, whatever their q-values. Real signal that reaches most features, as in a cross or among "
-            "cell types, looks the same and needs no cure."
+            "that with samples shuffled. Real signal that reaches most features, as in a cross or among cell "
+            "types, looks the same and needs no cure. If you expect none, bimodules may be false, whatever "
+            f"their q-values. {_cause_and_cure(views, measured)}"
         )
     return {
         "inflation": measured.overall,

@@ -76,7 +76,11 @@ def _name_and_value(table: Table) -> tuple[int, int] | None:
         header[0].upper() == "FID" or not header[0] or has_role(header[0], "row_number")
     ):
         return 1, 2
-    return (0, 1) if len(header) == 2 else None
+    if len(header) != 2:
+        return None
+    # Beside cells, a column "sample" holds their groups, and then it repeats.
+    is_second = has_role(header[1], "sample") and pd.Index([cells[1] for _, cells in table.rows()]).is_unique
+    return (1, 0) if is_second else (0, 1)
 
 
 def _cells(
