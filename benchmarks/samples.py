@@ -299,8 +299,8 @@ def main() -> None:
     rows = []
     for row in COMMANDS[arguments.command](arguments.folder):
         rows.append(row)
-        print(".", end="", file=sys.stderr, flush=True)
-    print("\n" + pd.DataFrame(rows).to_string(index=False, float_format="{:.4g}".format))
+        print(*row.values(), sep="\t", file=sys.stderr, flush=True)
+    print(pd.DataFrame(rows).to_string(index=False, float_format="{:.4g}".format))
 
 
 if __name__ == "__main__":

@@ -30,7 +30,9 @@ def find_grm(path: Path) -> tuple[Path, Path] | None:
             if (matrix := Path(f"{stem}{ending}")).is_file():
                 return matrix, Path(f"{stem}.id")
     if match:
-        raise FileNotFoundError(f"There is no matrix for {path}, such as {stems[0].name}.bin, beside it.")
+        raise FileNotFoundError(
+            f"{existing_file(path)} has no matrix beside it, such as {stems[0].name}.bin."
+        )
     return None
 
 
