@@ -125,6 +125,7 @@ def sparse_large(_: Path, n_cells: int = 100_000, n_peaks: int = 100_000, n_gene
         )
 
     mdata = MuData({"atac": modality("peak", n_peaks, 0.02, 100), "rna": modality("gene", n_genes, 0.07, 10)})
+    mdata["rna"].X.data += rng.random(mdata["rna"].X.nnz, dtype=np.float32)
     mdata.obs["batch"] = pd.Categorical(np.where(np.arange(n_cells) < half, "a", "b"))
     return mdata, {"covariates": "batch", "transform": {"rna": "rank"}, "max_memory": "4.5GB"}
 

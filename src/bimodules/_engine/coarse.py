@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from .._runtime.jit import lean_kernel
 from ..core.arrays import Counts, Floats32, Indices
 from .hits import RawHits, Records
-from .vector_code import F32, I8, I16, I32, I64, WORD, at, call, lowest_bit, spread
+from .vector_code import F32, I8, I16, I32, I64, WORD, aligned, at, call, lowest_bit, spread
 
 ROW_PANEL = 4
 _LANES, _TARGET_PANEL = 8, 16
@@ -67,7 +67,9 @@ def _round(vectors: Floats32, multiple: int, largest: int, longest: int) -> _Rou
 
 def _interleave(lanes: Any, width: int) -> Indices:
     """Turn vectors by chunks by steps into panels by chunks by steps by vectors."""
-    return np.ascontiguousarray(np.moveaxis(lanes.reshape(-1, width, *lanes.shape[1:]), 1, -1))
+    panels = aligned((len(lanes) // width, *lanes.shape[1:], width), np.int32)
+    panels[:] = np.moveaxis(lanes.reshape(-1, width, *lanes.shape[1:]), 1, -1)
+    return panels
 
 
 class CoarseRows(NamedTuple):

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from .._runtime.jit import lean_kernel
 from ..core.arrays import Floats32, Indices
-from .vector_code import F32, I16, I32, I64, at, call, processor_features, spread
+from .vector_code import F32, I16, I32, I64, aligned, at, call, processor_features, spread
 
 SCALE = 32767
 """Unit vectors are rounded at this scale. By Cauchy-Schwarz no sum of products then leaves int32."""
@@ -62,7 +62,7 @@ TARGET_PANEL = BEST.target_panel
 
 def pack(vectors: Floats32, which: Indices, width: int) -> Panels:
     """Round these vectors and interleave `width` at a time, two coordinates to an int32."""
-    panels = np.empty((-(-len(which) // width), (vectors.shape[1] + 1) // 2, width), dtype=np.int32)
+    panels = aligned((-(-len(which) // width), (vectors.shape[1] + 1) // 2, width), np.int32)
     panels[-1:] = 0
     rounded = np.zeros(2 * panels.shape[1], dtype=np.int16)
     pack_into(vectors, which, panels, rounded, rounded.view(np.int32))

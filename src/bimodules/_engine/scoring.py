@@ -19,7 +19,7 @@ from .batching import Batches
 from .hits import RawHits, Records
 from .integers import TARGET_PANEL, Panels
 from .product import ROW_MULTIPLE, TILE
-from .vector_code import F32, I32, I64, WORD, add_terms, at, each_bit, spread
+from .vector_code import F32, I32, I64, WORD, add_terms, aligned, at, each_bit, spread
 
 _PACKED_VALUES = 2**20
 # Python hands float32 tiles to BLAS. With this many multiply-adds in each, threads seldom wait for the GIL.
@@ -88,7 +88,7 @@ def tile_width(n_columns: int) -> int:
 
 def new_tile(n_rows: int, n_columns: int) -> Floats32:
     """Make room for r², of which whole words can be read."""
-    return np.empty((n_rows, tile_width(n_columns)), dtype=np.float32)
+    return aligned((n_rows, tile_width(n_columns)), np.float32)
 
 
 def write_squares(rows: Floats32, targets: Floats32, out: Floats32) -> None:

@@ -17,7 +17,7 @@ from .._runtime.threads import Threads
 from ..core.arrays import Counts, Floats, Floats32, Indices
 from .feature_store import View
 from .sparse_store import SparseView
-from .vector_code import F32, F64, I32, I64, WORD, add_terms, at, spread
+from .vector_code import F32, F64, I32, I64, WORD, add_terms, aligned, at, spread
 
 Fill = Callable[[slice, Floats32], None]
 """Writes r² of some features by a span of the other side to the top left of a tile."""
@@ -26,7 +26,7 @@ _FEATURES_AT_ONCE = 2048
 _TILE_VALUES = 2**20
 _PIECE_VALUES = 2**19
 _CACHED_SAMPLES = 1024  # of a panel: 256 kB
-_VALUES_PER_VISIT = 32
+_VALUES_PER_VISIT = 64
 
 
 class SparseProduct(NamedTuple):
@@ -76,7 +76,8 @@ class SparseProduct(NamedTuple):
 
     def _panel(self, features: Indices) -> Floats32:
         """Return samples by the residuals of up to a word of the other side's features."""
-        panel = np.zeros((self.sparse.n_samples, WORD), dtype=np.float32)
+        panel = aligned((self.sparse.n_samples, WORD), np.float32)
+        panel[:, len(features) :] = 0
         step = max(8, _PIECE_VALUES // len(panel))
         for start in range(0, len(features), step):
             rows = self.other.take(features[start : start + step]).astype(np.float64)

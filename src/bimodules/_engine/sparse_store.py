@@ -17,7 +17,7 @@ from ..core.standardise import SUMMARY, Recipe, standardise
 from .backend import Advance, Source
 from .scratch import scratch_map, unload
 
-# Outside these limits the dense product, which is three to five times as fast for each value, wins.
+# Outside these limits the dense product, which is about seven times as fast for each value, wins.
 _MAX_DENSITY = 0.1
 _MIN_SAMPLES = 1000
 _MIN_FEATURES = 500

@@ -1,10 +1,12 @@
 """Writing innermost loops in LLVM's vector language, where numba's own would not keep to registers."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import binding, ir
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -30,6 +32,13 @@ def processor_features() -> frozenset[str]:
     if config.CPU_FEATURES is None:
         return own
     return own & {name[1:] for name in config.CPU_FEATURES.split(",") if name.startswith("+")}
+
+
+def aligned(shape: tuple[int, ...], dtype: Any) -> Any:
+    """Make an empty array that starts on a cache line. numpy's do not, and loads across two are slower."""
+    n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(n_bytes + 64, dtype=np.uint8)
+    return np.ndarray(shape, dtype, memory.data, -memory.ctypes.data % 64)
 
 
 def at(builder: Any, address: Any, row: Any, width: Any, column: int, kind: Any) -> Any:
