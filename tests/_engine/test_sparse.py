@@ -167,3 +167,17 @@ def test_more_values_than_expected_and_wider_ones_are_held(on_disk):
     for part in parts:
         column.append(part)
     np.testing.assert_array_equal(column.array[:400_006], np.concatenate(parts))
+
+
+@pytest.mark.usefixtures("small_is_sparse")
+def test_same_scan_of_all_pairs():
+    tables = []
+    for convert in (np.asarray, sparse.csr_matrix):
+        mdata = two_modalities(*map(convert, counts(2)[:2]))
+        for adata in mdata.mod.values():
+            adata.var["chrom"], adata.var["pos"] = "1", np.linspace(1, 1e8, adata.n_vars).astype(int)
+        bm.tl.bsp(mdata)
+        bm.tl.pairwise_eqtl(mdata)
+        tables.append(bm.get.eqtls(mdata))
+    assert len(tables[0])
+    pd.testing.assert_frame_equal(*tables)

@@ -45,6 +45,7 @@ class LocalBackend:
         self.n_features = p, q = self.views[0].n_features, self.views[1].n_features
         self.n_dims = sources[0].recipe.space.n_dims
         self._threads, self._sparse = threads, SparseProduct.of(self.views)
+        self._sources, self._progress, self._total = sources, progress, budget.total
         # The smaller side's rows come first, as the first pass makes them all.
         whole = 4 * min(p, q) * scoring.tile_width(max(p, q))
         first = whole if whole <= budget.kept_rows else budget.kept_rows // 2
@@ -54,6 +55,15 @@ class LocalBackend:
     def take(self, side: int, features: Indices) -> Floats32:
         """Return the standardised rows of these features, which rise."""
         return self.views[side].take(features)
+
+    def dense_view(self, side: int) -> View:
+        """Return all of a side's standardised rows. A sparse side is read again for that."""
+        if isinstance(view := self.views[side], View):
+            return view
+        source = self._sources[side]
+        with self._progress("Standardising", len(source.keys)) as advance:
+            on_disk = 4 * len(source.keys) * self.n_dims > self._total // 8
+            return View(source, self._threads, advance, on_disk=on_disk)
 
     def sparse_rows(self, side: int, features: Indices) -> tuple[sparse.csr_array, Floats] | None:
         """Return S and U, for which these features' Gram matrix is ``S S' - U U'``, if the side is sparse."""
@@ -109,15 +119,13 @@ class LocalBackend:
         """Free the features. Only the summaries stay."""
         self.views, self._kept, self._sparse = [], [], None
 
-    def _dense(self, side: int) -> View:
-        view = self.views[side]
-        assert isinstance(view, View)
-        return view
-
     def _dense_tasks(
         self, work: Work, batches: Batches, wanted: Mask, cutoffs: Floats32, limit: int
     ) -> list[Task]:
-        (vectors, at), targets = self._dense(work.side).pick(work.features), self._dense(1 - work.side)
+        (vectors, at), targets = (
+            self.dense_view(work.side).pick(work.features),
+            self.dense_view(1 - work.side),
+        )
 
         def multiply(which: Counts, span: slice) -> RawHits:
             with targets.using(span) as shard:
@@ -177,7 +185,7 @@ class LocalBackend:
             out[rows, span] = mirror.squares[np.ix_(mirror.slots[span], features[rows])].T
 
         def multiply(which: Counts, span: slice) -> None:
-            with self._dense(1 - side).using(span) as shard:
+            with self.dense_view(1 - side).using(span) as shard:
                 for top in range(which[0], which[-1] + 1, 2 * TILE):
                     rows = slice(top, min(top + 2 * TILE, which[-1] + 1))
                     scoring.write_squares(vectors[at[rows]], shard, out[rows, span])
@@ -189,7 +197,7 @@ class LocalBackend:
             return
         function, cost = transpose, 10 * _TRANSPOSING_COST
         if not mirrored:
-            function, cost, (vectors, at) = multiply, self.n_dims, self._dense(side).pick(features)
+            function, cost, (vectors, at) = multiply, self.n_dims, self.dense_view(side).pick(features)
         tasks = self._tasks(function, np.arange(len(features)), np.full(len(features), cost), n_targets)
         self._threads.run(lambda task: task[1](), tasks)
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._runtime.jit import kernel
+from .._runtime.jit import lean_kernel
 from ..core.arrays import Counts, Floats, Floats32, Indices
 
 _BLOCK_VALUES = 2**20
 
 
-@kernel
+@lean_kernel
 def dot(first: Floats32, second: Floats32) -> float:
     """Return the correlation of two standardised features."""
     total = 0.0
@@ -17,16 +17,29 @@ def dot(first: Floats32, second: Floats32) -> float:
     return total
 
 
-@kernel
 def statistics(
     vectors: Floats32, starts: Counts, members: Indices, owners: Counts, targets: Floats32, target_of: Counts
 ) -> Floats:
     """Sum r² between the set ``owners[i]`` and the target ``target_of[i]``, in a fixed order."""
     sums = np.zeros(len(owners))
-    for i in range(len(owners)):
-        for member in members[starts[owners[i]] : starts[owners[i] + 1]]:
-            sums[i] += dot(vectors[member], targets[target_of[i]]) ** 2
+    _add_squares(vectors, starts[owners], starts[owners + 1], members, targets, target_of, sums)
     return sums
+
+
+@lean_kernel
+def _add_squares(
+    vectors: Floats32,
+    starts: Counts,
+    stops: Counts,
+    members: Indices,
+    targets: Floats32,
+    target_of: Counts,
+    sums: Floats,
+) -> None:
+    for i in range(len(sums)):
+        for j in range(starts[i], stops[i]):
+            r = dot(vectors[members[j]], targets[target_of[i]])
+            sums[i] += r * r
 
 
 def correlations(x: Floats32, x_rows: Counts, y: Floats32, y_rows: Counts) -> Floats:

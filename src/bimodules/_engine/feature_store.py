@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.scratch import page_out, scratch_map
 from .._runtime.threads import Threads
 from ..core.arrays import Floats32, Indices
 from ..core.standardise import SUMMARY, standardise
 from .backend import Advance, Source
 from .budget import Budget
-from .scratch import scratch_map, unload
 from .sparse_store import SparseView, density_if_sparse, sparse_bytes
 
 _WINDOW_BYTES = 2**22
@@ -45,8 +45,9 @@ class View:
         shape = len(source.keys), source.recipe.space.n_dims
         self._row_bytes = 4 * shape[1]
         self._window = max(1, _WINDOW_BYTES // self._row_bytes)
-        self._map = scratch_map(shape[0] * self._row_bytes) if on_disk else None
+        self._map = scratch_map(shape[0] * self._row_bytes, "The standardised features") if on_disk else None
         self.rows: Floats32 = np.ndarray(shape, dtype=np.float32, buffer=self._map)
+        self.n_bytes_held = 0 if on_disk else self.rows.nbytes
         self.summary: np.ndarray[Any, Any] = np.empty(shape[0], dtype=SUMMARY)
 
         def fill(span: slice) -> int:
@@ -78,7 +79,7 @@ class View:
     def using(self, span: slice) -> Iterator[Floats32]:
         """Lend a run of rows. Those in a file leave this process's memory afterwards."""
         yield self.rows[span]
-        unload(self._map, span.start * self._row_bytes, span.stop * self._row_bytes)
+        page_out(self._map, span.start * self._row_bytes, span.stop * self._row_bytes)
 
     def pick(self, features: Indices) -> tuple[Floats32, Indices]:
         """Return rows in memory, and where these features, which rise, are among them. Copies are avoided."""

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._runtime.scratch import page_out, scratch_map
 from .._runtime.threads import Threads
 from ..core.arrays import Counts, Floats, Floats32, Indices, offsets
 from ..core.standardise import SUMMARY, Recipe, standardise
 from .backend import Advance, Source
-from .scratch import scratch_map, unload
 
 # Outside these limits the dense product, which is about seven times as fast for each value, wins.
 _MAX_DENSITY = 0.1
@@ -81,11 +81,13 @@ class _Column:
             self.array.resize(capacity, refcheck=False)  # in place, since a copy would double the peak
             return
         old, old_map = self.array[: self._n_held], self._map
-        self._map = scratch_map((capacity + 1) * np.dtype(dtype).itemsize) if self._on_disk else None
+        self._map = (
+            scratch_map((capacity + 1) * np.dtype(dtype).itemsize, "The features") if self._on_disk else None
+        )
         self.array, self._n_held = np.ndarray(capacity, dtype=dtype, buffer=self._map), 0
         for start in range(0, len(old), _BLOCK_VALUES):
             self.append(old[start : start + _BLOCK_VALUES])
-            unload(old_map, start * old.itemsize, (start + _BLOCK_VALUES) * old.itemsize)
+            page_out(old_map, start * old.itemsize, (start + _BLOCK_VALUES) * old.itemsize)
 
     def append(self, values: np.ndarray[Any, Any]) -> None:
         start, stop = self._n_held, self._n_held + len(values)
@@ -97,7 +99,7 @@ class _Column:
         self.unload(start, stop)
 
     def unload(self, start: int, stop: int) -> None:
-        unload(self._map, start * self.array.itemsize, stop * self.array.itemsize)
+        page_out(self._map, start * self.array.itemsize, stop * self.array.itemsize)
 
 
 class SparseView:

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._runtime.jit import kernel
+from .._runtime.jit import lean_kernel
 from ..core.arrays import Counts, Floats, Indices, Sets
 from .families import Costs, families
 from .tours import Changes, tour
@@ -100,12 +100,15 @@ def _cost_near(n_rows: Floats) -> Floats:
 def _expand(among: Floats, once: Floats, twice: Floats, signs: Floats, changes: Sets) -> Floats:
     """Return what some changes add to the anchor's traces, given x·x', x'Sx' and x'S²x of their rows."""
     signs = signs.astype(among.dtype)
-    return _cross_terms(among, once, twice, signs, *changes) + _signed_traces(among, signs, changes)
+    traces = _signed_traces(among, signs, changes)
+    _add_cross_terms(among, once, twice, signs, *changes, traces)
+    return traces
 
 
 def _signed_traces(gram: Floats, signs: Floats, sets: Sets) -> Floats:
     """Return tr (sG)² and tr (sG)³ among the features of each set."""
-    traces = _looped_traces(gram, signs, *sets)
+    traces, matrix = np.zeros((sets.n_sets, 2)), np.empty((_LOOP_BEATS_BLAS, _LOOP_BEATS_BLAS))
+    _looped_traces(gram, signs, *sets, matrix, *np.empty((2, _LOOP_BEATS_BLAS)), traces)
     for i in np.flatnonzero(sets.sizes > _LOOP_BEATS_BLAS).tolist():
         own = sets.part(i, i + 1).members
         plus, minus = own[signs[own] > 0], own[signs[own] < 0]
@@ -144,38 +147,43 @@ def _inner(first: Floats, second: Floats) -> float:
     return float(np.vecdot(first, second).sum(dtype=np.float64))
 
 
-@kernel
 def submatrix(gram: Floats, down: Indices, across: Indices) -> Floats:
     """Return some rows and columns of a matrix."""
     part = np.empty((len(down), len(across)), dtype=gram.dtype)
-    for i in range(len(down)):
-        source, row = gram[down[i]], part[i]
-        for j in range(len(across)):
-            row[j] = source[np.uint32(across[j])]
+    _gather(gram, down, across, part)
     return part
 
 
-@kernel
-def _cross_terms(
-    among: Floats, once: Floats, twice: Floats, signs: Floats, starts: Counts, members: Indices
-) -> Floats:
-    terms = np.zeros((len(starts) - 1, 2))
+@lean_kernel
+def _gather(gram: Floats, down: Indices, across: Indices, part: Floats) -> None:
+    for i in range(len(down)):
+        row = down[i]
+        for j in range(len(across)):
+            part[i, j] = gram[row, np.uint32(across[j])]
+
+
+@lean_kernel
+def _add_cross_terms(
+    among: Floats, once: Floats, twice: Floats, signs: Floats, starts: Counts, members: Indices, terms: Floats
+) -> None:
     for i in range(len(terms)):
-        own = members[starts[i] : starts[i + 1]]
-        for k, a in enumerate(own):
-            mixed, products, dots = 0.0, once[a], among[a]
-            for b in own[:k]:
-                mixed += signs[np.uint32(b)] * products[np.uint32(b)] * dots[np.uint32(b)]
-            mixed = 2 * mixed + signs[a] * products[a] * dots[a]
+        for k in range(starts[i], starts[i + 1]):
+            a, mixed = np.uint32(members[k]), 0.0
+            for j in range(starts[i], k):
+                b = np.uint32(members[np.uint64(j)])
+                mixed += signs[b] * once[a, b] * among[a, b]
+            mixed = 2 * mixed + signs[a] * once[a, a] * among[a, a]
             terms[i, 0] += 2 * signs[a] * once[a, a]
             terms[i, 1] += 3 * signs[a] * (twice[a] + mixed)
-    return terms
 
 
-@kernel
-def triangle_traces(matrix: Floats, signs: Floats, n: int) -> tuple[float, float]:
-    """Return tr (sG)² and tr (sG)³ from the lower triangle of G, meeting each triple of rows once."""
-    square, cube, scaled = 0.0, 0.0, np.empty(n)
+@lean_kernel
+def triangle_traces(matrix: Floats, signs: Floats, n: int, scaled: Floats) -> tuple[float, float]:
+    """Return tr (sG)² and tr (sG)³ from the lower triangle of G, meeting each triple of rows once.
+
+    `scaled` is room for one row.
+    """
+    square, cube = 0.0, 0.0
     for i in range(n):
         square += matrix[i, i] ** 2
         cube += signs[i] * matrix[i, i] ** 3
@@ -191,10 +199,17 @@ def triangle_traces(matrix: Floats, signs: Floats, n: int) -> tuple[float, float
     return square, cube
 
 
-@kernel
-def _looped_traces(gram: Floats, signs: Floats, starts: Counts, members: Indices) -> Floats:
-    traces = np.zeros((len(starts) - 1, 2))
-    matrix, own_signs = np.empty((_LOOP_BEATS_BLAS, _LOOP_BEATS_BLAS)), np.empty(_LOOP_BEATS_BLAS)
+@lean_kernel
+def _looped_traces(
+    gram: Floats,
+    signs: Floats,
+    starts: Counts,
+    members: Indices,
+    matrix: Floats,
+    own_signs: Floats,
+    spare: Floats,
+    traces: Floats,
+) -> None:
     for i in range(len(traces)):
         own = members[starts[i] : starts[i + 1]]
         if len(own) <= _LOOP_BEATS_BLAS:
@@ -202,5 +217,4 @@ def _looped_traces(gram: Floats, signs: Floats, starts: Counts, members: Indices
                 own_signs[a] = signs[own[a]]
                 for b in range(a + 1):
                     matrix[a, b] = gram[np.uint32(own[a]), np.uint32(own[b])]
-            traces[i, 0], traces[i, 1] = triangle_traces(matrix, own_signs, len(own))
-    return traces
+            traces[i, 0], traces[i, 1] = triangle_traces(matrix, own_signs, len(own), spare)

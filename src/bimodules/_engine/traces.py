@@ -10,7 +10,7 @@ from operator import iadd
 
 import numpy as np
 
-from .._runtime.jit import kernel
+from .._runtime.jit import lean_kernel
 from ..core.arrays import Counts, Floats, Floats32, Indices, Sets
 from ..core.hashing import signatures
 from .batching import split
@@ -32,7 +32,7 @@ def set_traces(sets: Sets, labels: Counts, vectors: Floats32, *, rough: bool = F
     sizes, n_dims = sets.sizes, vectors.shape[1]
     traces = np.ones((sets.n_sets, 2))
     small, larger = np.flatnonzero((sizes > 1) & (sizes <= _SMALL_SET)), np.flatnonzero(sizes > _SMALL_SET)
-    traces[small] = _small_sets(vectors, *sets.pick(small))
+    traces[small] = _small_sets(vectors, sets.pick(small))
     if not len(larger):
         return traces
     merged, copies = _merge_copies(vectors, large := sets.pick(larger))
@@ -68,7 +68,7 @@ def _merge_copies(vectors: Floats32, sets: Sets) -> tuple[Sets, Counts]:
     Scaled by the root of their number, which is returned by row, it adds as much to X'X as they all did.
     """
     probe = np.random.default_rng(0).standard_normal(size=vectors.shape[1:]).astype(np.float32)
-    keys = _projections(vectors, probe).view(np.uint64)
+    keys = np.abs(np.einsum("ij,j->i", vectors, probe, dtype=np.float64)).view(np.uint64)
     if len(np.unique(keys)) > 0.9 * len(keys):
         return sets, np.ones(len(vectors), dtype=np.int64)
     keys ^= signatures(sets, len(vectors))
@@ -79,22 +79,25 @@ def _merge_copies(vectors: Floats32, sets: Sets) -> tuple[Sets, Counts]:
     return Sets(np.searchsorted(kept, sets.starts), sets.members[kept]), copies
 
 
-@kernel
-def _small_sets(vectors: Floats32, starts: Counts, members: Indices) -> Floats:
-    traces = np.empty((len(starts) - 1, 2))
-    matrix, signs = np.empty((_SMALL_SET, _SMALL_SET)), np.ones(_SMALL_SET)
-    for i in range(len(traces)):
-        own = members[starts[i] : starts[i + 1]]
-        for a in range(len(own)):
-            for b in range(a + 1):
-                matrix[a, b] = dot(vectors[own[a]], vectors[own[b]])
-        traces[i, 0], traces[i, 1] = triangle_traces(matrix, signs, len(own))
+def _small_sets(vectors: Floats32, sets: Sets) -> Floats:
+    traces, matrix = np.empty((sets.n_sets, 2)), np.empty((_SMALL_SET, _SMALL_SET))
+    _fill_small(vectors, *sets, matrix, *np.ones((2, _SMALL_SET)), traces)
     return traces
 
 
-@kernel
-def _projections(vectors: Floats32, probe: Floats32) -> Floats:
-    lengths = np.empty(len(vectors))
-    for i in range(len(vectors)):
-        lengths[i] = abs(dot(vectors[i], probe))
-    return lengths
+@lean_kernel
+def _fill_small(
+    vectors: Floats32,
+    starts: Counts,
+    members: Indices,
+    matrix: Floats,
+    signs: Floats,
+    spare: Floats,
+    traces: Floats,
+) -> None:
+    for i in range(len(traces)):
+        first, size = starts[i], starts[i + 1] - starts[i]
+        for a in range(size):
+            for b in range(a + 1):
+                matrix[a, b] = dot(vectors[members[first + a]], vectors[members[first + b]])
+        traces[i, 0], traces[i, 1] = triangle_traces(matrix, signs, size, spare)

@@ -23,7 +23,10 @@ def scratch_map(n_bytes: int, what: str) -> mmap.mmap:
         return mmap.mmap(file.fileno(), n_bytes)
 
 
-def page_out(scratch: mmap.mmap) -> None:
-    """Let a map's pages leave this process's memory. They come back when they are read."""
-    if hasattr(mmap, "MADV_DONTNEED"):
-        scratch.madvise(mmap.MADV_DONTNEED)
+def page_out(scratch: mmap.mmap | None, start: int = 0, stop: int | None = None) -> None:
+    """Let a map's bytes, or a run of them, leave this process's memory. They come back when they are read."""
+    if scratch is not None and hasattr(mmap, "MADV_DONTNEED"):
+        # The system maps a page's neighbours with it, up to a huge page.
+        start, stop = start // 2**21 * 2**21, len(scratch) if stop is None else -(-stop // 2**21) * 2**21
+        if start < len(scratch):
+            scratch.madvise(mmap.MADV_DONTNEED, start, stop - start)

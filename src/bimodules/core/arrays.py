@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._runtime.jit import kernel
+from .._runtime.jit import lean_kernel
 
 Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
@@ -104,7 +104,9 @@ class Sets(NamedTuple):
     def pick(self, which: Counts) -> "Sets":
         """Return these sets, in this order."""
         starts = offsets(self.starts[which + 1] - self.starts[which])
-        return Sets(starts, _copy_runs(self.members, self.starts[which], starts))
+        members = np.empty(starts[-1], dtype=np.int32)
+        _copy_runs(self.members, self.starts[which], starts, members)
+        return Sets(starts, members)
 
     def unpack(self, which: Counts | Indices | slice = slice(None)) -> Iterator[FeatureSet]:
         """Yield each of these sets on its own."""
@@ -120,34 +122,28 @@ class Sets(NamedTuple):
 
     def compact(self) -> tuple[Indices, "Sets"]:
         """Return the features in use, and the same sets as positions among those."""
-        features, members = _compact(self.members)
-        return features, Sets(self.starts, members)
+        position = np.zeros(self.members.max(initial=-1) + 1, dtype=np.int32)
+        members = np.empty_like(self.members)
+        _number(self.members, position, members)
+        return np.flatnonzero(position > 0).astype(np.int32), Sets(self.starts, members)
 
 
-@kernel
-def _copy_runs(members: Indices, sources: Counts, starts: Counts) -> Indices:
-    copied = np.empty(starts[-1], dtype=np.int32)
+@lean_kernel
+def _copy_runs(members: Indices, sources: Counts, starts: Counts, copied: Indices) -> None:
     for i in range(len(sources)):
         run, source = copied[starts[i] : starts[i + 1]], members[sources[i] :]
         for j in range(len(run)):
             run[j] = source[j]
-    return copied
 
 
-@kernel
-def _compact(members: Indices) -> tuple[Indices, Indices]:
-    n_features = 0
-    for feature in members:
-        n_features = max(n_features, feature + 1)
-    position = np.zeros(n_features, dtype=np.int32)
-    for feature in members:
-        position[feature] = 1
-    used, n_used = np.empty(n_features, dtype=np.int32), 0
-    for feature in range(n_features):
-        if position[feature]:
-            used[n_used], position[feature] = feature, n_used
-            n_used += 1
-    local = np.empty_like(members)
+@lean_kernel
+def _number(members: Indices, position: Indices, local: Indices) -> None:
+    """Count off the features in use, from 1 in `position` and from 0 in `local`."""
     for j in range(len(members)):
-        local[j] = position[members[j]]
-    return used[:n_used].copy(), local
+        position[members[j]] = 1
+    n_used = 0
+    for feature in range(len(position)):
+        n_used += position[feature]
+        position[feature] *= n_used
+    for j in range(len(members)):
+        local[j] = position[members[j]] - 1

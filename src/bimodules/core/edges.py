@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import kernel
-from .arrays import Floats, Indices
+from .._runtime.jit import lean_kernel
+from .arrays import Counts, Floats, Indices, Mask
 
 TIE = 1e-6
 """Edges this near the threshold reach it. Duplicate markers tie."""
@@ -27,7 +27,9 @@ class Edges(NamedTuple):
 
 def essential_edges(r: Floats) -> Edges:
     """Find the edges of a cross-correlation matrix that reach its connectivity threshold."""
-    return edges_reaching(r, min(_weakest_tree_edge(r), 1.0))
+    n_nodes = sum(r.shape)
+    link, in_tree, ready = np.full(n_nodes, -1.0), np.zeros(n_nodes, np.bool_), np.zeros(n_nodes, np.int64)
+    return edges_reaching(r, min(_weakest_tree_edge(r, link, in_tree, ready), 1.0))
 
 
 def edges_reaching(r: Floats, threshold: float) -> Edges:
@@ -36,15 +38,13 @@ def edges_reaching(r: Floats, threshold: float) -> Edges:
     return Edges(threshold, x.astype(np.int32), y.astype(np.int32), np.clip(r[x, y], -1, 1))
 
 
-@kernel
-def _weakest_tree_edge(r: Floats) -> float:
+@lean_kernel
+def _weakest_tree_edge(r: Floats, link: Floats, in_tree: Mask, ready: Counts) -> float:
     """Grow the maximum spanning tree by Prim's method. Nodes are the rows, and then the columns."""
     n_x, n_y = r.shape
-    link, in_tree = np.full(n_x + n_y, -1.0), np.zeros(n_x + n_y, dtype=np.bool_)
     weakest = np.inf
     # Any node whose link reaches the weakest edge so far can join without a search for the best one.
-    ready, n_ready = np.zeros(n_x + n_y, dtype=np.int64), 1
-    in_tree[0] = True
+    in_tree[0], n_ready = True, 1
     for _ in range(n_x + n_y):
         if n_ready == 0:
             best = -1
@@ -57,7 +57,7 @@ def _weakest_tree_edge(r: Floats) -> float:
         for other in range(n_x, n_x + n_y) if node < n_x else range(n_x):
             if not in_tree[other]:
                 edge = abs(r[node, other - n_x] if node < n_x else r[other, node - n_x])
-                link[other] = max(link[other], edge)
+                link[other] = edge if edge > link[other] else link[other]
                 if edge >= weakest:
                     ready[n_ready], in_tree[other] = other, True
                     n_ready += 1

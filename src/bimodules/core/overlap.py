@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._runtime.jit import kernel
+from .._runtime.jit import lean_kernel
 from .arrays import Counts, Floats, Mask, Sets
 from .hashing import signatures
 
@@ -100,12 +100,18 @@ def _cut(similarity: sparse.csr_array, weights: Floats, n_groups: int) -> Counts
     return connected_components(links, directed=False)[1]
 
 
-@kernel
 def _average_linkage(similarity: Floats, weights: Floats) -> Floats:
     """Return (similarity, first, second) of each merge, closest first. scipy's linkage takes no weights."""
     n = len(weights)
-    merges, alive = np.empty((n - 1, 3)), np.ones(n, dtype=np.bool_)
-    nearest = np.full(n, -1, dtype=np.int64)  # among those that come later
+    merges = np.empty((n - 1, 3))
+    _merge_closest(similarity, weights, np.ones(n, dtype=np.bool_), np.full(n, -1, dtype=np.int64), merges)
+    return merges
+
+
+@lean_kernel
+def _merge_closest(similarity: Floats, weights: Floats, alive: Mask, nearest: Counts, merges: Floats) -> None:
+    """Fill in the merges. A row's `nearest` is among those that come later, or -1 until it is known."""
+    n = len(weights)
     for step in range(n - 1):
         a = -1
         for i in range(n):
@@ -127,4 +133,3 @@ def _average_linkage(similarity: Floats, weights: Floats) -> Floats:
             if nearest[i] == a or nearest[i] == b:
                 nearest[i] = -1
         weights[a], alive[b] = total, False
-    return merges

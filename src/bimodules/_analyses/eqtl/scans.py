@@ -42,6 +42,7 @@ class Data(NamedTuple):
     vectors: list[Floats32]
     slots: list[np.ndarray]
     """By side: the row of each tested feature in `vectors`, or -1."""
+    n_bytes_held: int
 
     def holds(self, pairs: Rows) -> np.ndarray:
         """Say which pairs have both of their features."""
@@ -73,7 +74,8 @@ def data_of_run(mdata: MuData, key: str, left: Sequence[pd.Index], machinery: Ma
         slots = [
             now.get_indexer(then).astype(np.int32) for now, then in zip(views.names, tested, strict=True)
         ]
-        yield Data(session, [view.rows for view in cast(LocalBackend, views.backend).views], slots)
+        dense = [cast(LocalBackend, views.backend).dense_view(side) for side in (0, 1)]
+        yield Data(session, [view.rows for view in dense], slots, sum(view.n_bytes_held for view in dense))
 
 
 def run_scan(data: Data, name: str, alpha: float, reach: tuple[Loci, Loci] | None) -> ScanPairs:
@@ -83,9 +85,7 @@ def run_scan(data: Data, name: str, alpha: float, reach: tuple[Loci, Loci] | Non
         used = (slots >= 0) & loci.known
         sides[side] = ScanSide(data.vectors[side], slots[used], loci.first[used], loci.last[used])
     budget = data.session.budget
-    limit = (
-        budget.total - (0 if budget.views_on_disk else sum(v.nbytes for v in data.vectors))
-    ) // _BYTES_PER_PAIR
+    limit = (budget.total - data.n_bytes_held) // _BYTES_PER_PAIR
     try:
         with progress_bar(f"{name.capitalize()} scan", count_tests(*sides)) as advance:
             scan = scan_pairs(
