@@ -3,7 +3,8 @@
     python benchmarks/report.py [RESULT.h5mu] [--keep REPORT.html]
 
 A search that finds so many takes long, so a result is laid down many times under new names, each copy on
-chromosomes of its own. By default that is a simulated eQTL study.
+chromosomes of its own. By default that is a simulated eQTL study. The result must not be of ranked values,
+whose ties are broken by name.
 """
 
 import argparse
@@ -24,7 +25,7 @@ N_BIMODULES, MOST_SECONDS, MOST_MB = 3000, 60, 20
 
 def simulated() -> mudata.MuData:
     mdata = bm.datasets.simulate_eqtl()
-    bm.tl.bsp(mdata, covariates="covariates")
+    bm.tl.bsp(mdata, covariates="covariates", resolve=True)
     bm.tl.annotate_locality(mdata)
     return mdata
 

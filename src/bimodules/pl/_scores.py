@@ -68,7 +68,8 @@ def scores(
     is_categorical = column is not None and column.dtype.kind not in "iuf"
     n_rows = -(-min(column.nunique(), _MOST_CATEGORIES) // 4) if column is not None and is_categorical else 0
     ax = canvas(ax, 4.8 if column is None else 5.6, 4.4 + 0.2 * n_rows)
-    describe(ax, *(f"{mod} score" for mod in problem.mods), f"{title}, r = {np.corrcoef(x, y)[0, 1]:.2f}")
+    across, up = (f"{mod} score" for mod in problem.mods)
+    describe(ax, across, up, f"{title}, r = {np.corrcoef(x, y)[0, 1]:.2f}")
     style = {"s": np.clip(300 / np.sqrt(len(x)), 3, 24), "linewidths": 0, "rasterized": len(x) > RASTER_FROM}
     if column is None:
         ax.scatter(x, y, color=INK, alpha=0.6, label="samples", **style)
@@ -100,7 +101,7 @@ def _draw_categories(
     for i, code in enumerate(named):
         shape, colour = divmod(i, len(CATEGORY_COLOURS))
         own, label = coded.codes == code, shorten(str(coded.categories[code]), 21)
-        look = {"color": CATEGORY_COLOURS[colour], "marker": _MARKERS[shape]}
+        look: dict[str, Any] = {"color": CATEGORY_COLOURS[colour], "marker": _MARKERS[shape]}
         # Rare categories go on top, where common ones cannot hide them.
         ax.scatter(x[own], y[own], label=label, zorder=2 - sizes[code] / len(x), alpha=0.85, **look, **style)
         entries.append(key_entry(label, look["color"], look["marker"]))

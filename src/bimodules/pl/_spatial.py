@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _UNCHOSEN = "#BBBBBB"
+_COLOUR_SCALE: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1, "edgecolors": GREY}
 _LONGITUDES, _LATITUDES = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
 
 
@@ -102,8 +103,7 @@ def spatial(
     for own_mod, (marker, scale) in zip(mods, _markers(shared=bool(places.duplicated().any())), strict=True):
         if own_mod in places.index.unique(0):
             own, size = shown[shown["modality"] == own_mod], scale * width
-            look = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1, "edgecolors": GREY, "linewidths": size / 25}
-            look |= {"marker": marker, "label": own_mod, "rasterized": raster}
+            look = _COLOUR_SCALE | {"marker": marker, "lw": size / 25, "label": own_mod, "rasterized": raster}
             drawn = ax.scatter(own["across"], own["up"], size**2, own["weight"].fillna(0), **look)
             entries.append(key_entry(f"{own_mod} ({len(own):,})", GREY, marker, 7))
     colour_bar(ax, drawn, "Weight, relative to the largest")

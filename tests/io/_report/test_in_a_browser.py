@@ -87,6 +87,13 @@ def test_search(page):
         assert page.inner_text("#found") == (f"{len(found)} of 3 match" if text else "")
 
 
+def test_a_long_table_shows_300_rows_until_asked(page):
+    page.evaluate("body.append(...Array.from({length: 400}, () => body.rows[0].cloneNode(true)))")
+    assert len(listed(page)) == 300
+    page.click("#more")
+    assert (len(listed(page)), page.is_visible("#more")) == (403, False)
+
+
 def test_links(page):
     assert (
         page.evaluate("""[...document.querySelectorAll("a[href^='#']")]

@@ -73,8 +73,7 @@ def _weights(side: pd.DataFrame, noun: str) -> Sketch:
 def _locus(here: pd.DataFrame, n_x: int, y_side: pd.DataFrame, nouns: tuple[str, str]) -> Sketch:
     near = _near(y_side, here)
     line = GenomeLine(pd.concat([here, near]))
-    caption = f"A dot is a {nouns[0]}."
-    caption += f" Not drawn: {n_x - len(here):,} elsewhere or with no position." if n_x > len(here) else ""
+    caption = f"Not drawn: {n_x - len(here):,} elsewhere or with no position." if n_x > len(here) else ""
     sketch = Sketch(_WIDTH, _HEIGHT, "The main locus", caption)
     x = Scale(*line.limits, _LEFT, _WIDTH - 14)
     y = Scale(0, 1.08 * here["strength"].max(), _FLOOR, 28 if len(near) else 6)
@@ -86,7 +85,9 @@ def _locus(here: pd.DataFrame, n_x: int, y_side: pd.DataFrame, nouns: tuple[str,
     for style, own in (("other", here[~is_first]), ("x", here[is_first])):
         sketch.dots(style, x.at(own["middle"]), y.at(own["strength"]))
     if is_first.any() and not is_first.all():
-        sketch.key |= {"x": "first signal", "other": "others"}
+        sketch.key = {"x": "first signal", "other": f"other {nouns[0]}s"}
+    else:
+        sketch.key = {"x" if is_first.any() else "other": f"{nouns[0]}s"}
     if len(near):
         sketch.key["y"] = f"{nouns[1]}s"
         sketch.lines("gene y", x.at(near["start"]) - 1, 21, x.at(near["end"]) + 1, 21)
@@ -115,7 +116,8 @@ def _scores(scores: np.ndarray, nouns: tuple[str, str]) -> Sketch:
 def _genome(sides: list[pd.DataFrame], nouns: tuple[str, str], line: GenomeLine) -> Sketch:
     placed = [side.dropna(subset="middle") for side in sides]
     unplaced = sum(map(len, sides)) - sum(map(len, placed))
-    caption = f"Not drawn: {count(unplaced, 'member')} with no position." if unplaced else ""
+    caption = f"Across: {line.title}."
+    caption += f" Not drawn: {count(unplaced, 'member')} with no position." if unplaced else ""
     sketch = Sketch(3 * _WIDTH + 40, 76, "Members along the genome", caption)
     names = [f"{noun}s" for noun in nouns]
     x, y = Scale(*line.limits, text_widths(names).max() + 10, sketch.width - 8), Scale(0, 1, 56, 2)

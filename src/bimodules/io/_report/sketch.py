@@ -13,6 +13,7 @@ from ..._drawing import GenomeLine, fitting
 
 LETTER, LINE = 6.6, 13
 """The pixels that a letter takes, and a line of text."""
+_MOST_BORDERS = 60
 
 
 class Shape(NamedTuple):
@@ -115,7 +116,9 @@ class Sketch:
         if len(line.names) == 1:
             (self.mark_y if upright else self.mark_x)(x, y, along.round_ticks(line.unit))
             return
-        borders, middles = along.at(line.ends), along.at((line.starts + line.ends) / 2)
+        # The borders of hundreds of contigs would paint the figure grey.
+        borders = along.at(line.ends if len(line.ends) <= _MOST_BORDERS else [])
+        middles = along.at((line.starts + line.ends) / 2)
         names = [name.removeprefix("chr")[-5:] for name in line.names]
         shown = fitting(middles, LINE if upright else text_widths(names) + 3, line.ends - line.starts)
         if upright:

@@ -7,6 +7,7 @@ const entries = all("#bimodules tbody tr").map((row) => ({
   row,
   card: document.getElementById(row.querySelector("a").hash.slice(1)),
 }));
+let sorted = entries;
 
 function sortBy(header) {
   const isNumber = header.classList.contains("number");
@@ -15,13 +16,18 @@ function sortBy(header) {
   all("#bimodules th").forEach((other) => other.removeAttribute("aria-sort"));
   header.setAttribute("aria-sort", rising ? "ascending" : "descending");
   const compare = isNumber ? (a, b) => a - b : new Intl.Collator("en", { numeric: true }).compare;
-  const keyed = entries.map(({ row }) => {
-    const cell = row.cells[header.cellIndex];
+  const keyed = entries.map((entry) => {
+    const cell = entry.row.cells[header.cellIndex];
     const text = cell.dataset.value ?? cell.textContent.trim();
-    return { row, empty: text === "", key: isNumber ? Number(text.replaceAll(",", "")) : text };
+    return { entry, empty: text === "", key: isNumber ? Number(text.replaceAll(",", "")) : text };
   });
   keyed.sort((a, b) => a.empty - b.empty || (rising ? 1 : -1) * compare(a.key, b.key));
-  body.replaceChildren(...keyed.map(({ row }) => row));
+  sorted = keyed.map(({ entry }) => entry);
+  fillTable();
+}
+
+function fillTable() {
+  body.replaceChildren(...sorted.filter(({ card }) => !card.hidden).map(({ row }) => row));
 }
 
 function readCard(entry) {
@@ -51,10 +57,11 @@ function filter() {
   let shown = 0;
   for (const entry of entries) {
     const found = matchers.filter(({ test }) => test(entry)).map(({ word }) => word);
-    entry.row.hidden = entry.card.hidden = matchers.length > 0 && found.length === 0;
+    entry.card.hidden = matchers.length > 0 && found.length === 0;
     entry.row.cells[0].dataset.found = matchers.length > 1 ? found.join(", ") : "";
-    shown += !entry.row.hidden;
+    shown += !entry.card.hidden;
   }
+  fillTable();
   document.getElementById("found").textContent = matchers.length
     ? `${shown.toLocaleString("en")} of ${entries.length.toLocaleString("en")} match`
     : "";
@@ -88,6 +95,7 @@ document.addEventListener("click", ({ target }) => {
   const [link, header] = [target.closest("a[href^='#']"), target.closest("#bimodules th")];
   if (link) reveal(link.getAttribute("href"));
   else if (header) sortBy(header);
+  else if (target.id === "more") target.parentElement.classList.remove("short");
   else if (target.matches("button.copy")) copy(target);
 });
 addEventListener("hashchange", () => reveal(location.hash));
