@@ -8,9 +8,13 @@ from scipy import sparse
 
 from bimodules._engine import crowds, trace_sparse
 from bimodules._engine.batching import similarity_order
+from bimodules._engine.budget import Budget
+from bimodules._engine.memory import Memory
 from bimodules._engine.tours import Changes, tour
+from bimodules._engine.trace_anchor import KeptAnchor
 from bimodules._engine.trace_families import from_gram
 from bimodules._engine.traces import set_traces
+from bimodules._runtime.threads import start_threads
 from bimodules.core.arrays import Sets
 from bimodules.core.null import Traces, step_quantile
 
@@ -84,6 +88,24 @@ def test_sparse_rows(size, flips, n_covariates):
     expected = expected_traces(residuals, sets, some)
     np.testing.assert_allclose(found[0, some], expected, rtol=1e-11)
     assert_bars_hardly_move(found[1, some], expected, sets.sizes[some].astype(float), 399 - n_covariates)
+
+
+def test_a_kept_anchor_serves_later_sets_with_new_features():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(0.03, (900, 300)) + np.eye(300)[np.arange(900) % 300]
+    counts /= np.linalg.norm(residuals := counts - counts.mean(axis=1, keepdims=True), axis=1, keepdims=True)
+    residuals /= np.linalg.norm(residuals, axis=1, keepdims=True)
+    rows = trace_sparse.SparseRows.of(sparse.csr_array(counts), counts.sum(axis=1, keepdims=True) / 300**0.5)
+    with start_threads(2) as threads:
+        memory = Memory(Budget.plan(10**9, 900, 300, 0, 2), threads)
+        anchor = KeptAnchor(np.arange(500, dtype=np.int32), rows.pick, 900, memory)
+        for flips in (0.0, 0.01, 0.15):
+            sets = as_sets(
+                np.r_[(np.arange(900) < 500) ^ (rng.random((4, 900)) < flips), [np.arange(900) > 600]]
+            )
+            (part,) = anchor.parts(sets)
+            assert part.which.tolist() == [0, 1, 2, 3]
+            np.testing.assert_allclose(part.compute(), expected_traces(residuals, sets, range(4)), rtol=3e-8)
 
 
 @given(st.lists(st.lists(st.booleans(), min_size=9, max_size=9), min_size=1, max_size=8))

@@ -92,7 +92,6 @@ def parts(rows: SparseRows, sets: Sets) -> Iterator[Part]:
         lambda distances, varying: cost_alone(distances) + distances * varying / 2,
     )
     runs, dtype = Runs.of(rows.matrix), rows.removed.dtype
-    width = new_panel(0, dtype).shape[1]
 
     def each(which: Counts, own: Sets, signs: Floats) -> Iterator[Part]:
         cost = cost_alone(own.sizes)
@@ -115,43 +114,56 @@ def parts(rows: SparseRows, sets: Sets) -> Iterator[Part]:
         cost = len(varying) * (per_row * (len(anchor) + len(varying) / 2) + len(local.members) / 2)
         n_parts = int(cost // _TASK_OPERATIONS) + 1
         for k in range(n_parts):
-            firsts = range(k * width, len(varying), n_parts * width)
             compute = partial(
-                _cross_terms, rows, anchor, varying, Runs(*local, changes.signs.astype(dtype)), firsts
+                _cross_terms, rows, anchor, varying, Runs(*local, changes.signs.astype(dtype)), k, n_parts
             )
             yield Part(cost / n_parts, which, compute)
 
 
-def _cross_terms(rows: SparseRows, anchor: Indices, varying: Indices, changes: Runs, firsts: range) -> Floats:
-    """Return the terms that tie the anchor to each set's changes, for the panels that start at `firsts`."""
-    base, own = rows.pick(anchor), rows.pick(varying)
-    base_columns, own_rows, own_columns = map(Runs.of, (base.matrix.T, own.matrix, own.matrix.T))
-    n_sets, n_samples = len(changes.starts) - 1, rows.matrix.shape[1]
-    signs = sparse.csr_array((changes.values, changes.indices, changes.starts), dtype=float).T.tocsr()
-    across, images, once, among, sums = (
-        new_panel(n, own.removed.dtype) for n in (len(anchor), n_samples, len(varying), len(varying), n_sets)
+def anchor_products(
+    anchor: SparseRows, rows: SparseRows, start: int, stop: int, every: int = 1
+) -> Iterator[tuple[slice, Floats, Floats, Floats]]:
+    """For `every` so many panels of rows x: their span, x·x' and x'Sx' for x' up to its end, and x'S²x."""
+    base, own, columns = map(Runs.of, (anchor.matrix.T, rows.matrix, rows.matrix.T))
+    across, images, once, among = (
+        new_panel(n, rows.removed.dtype) for n in (*anchor.matrix.shape, stop, stop)
     )
-    width = across.shape[1]
-    stops, reached = own_columns.starts[:-1].copy(), changes.starts[:-1].copy()
-    terms, after = np.zeros((n_sets, 2)), np.tri(width, k=-1) + np.eye(width) / 2
-    for first in firsts:
-        last = min(first + width, len(varying))
-        _fill(own_rows, own.removed, first, last, base_columns, base_columns.starts[1:], base.removed, across)
-        _multiply(base_columns, base_columns.starts[1:], across, images)
-        removed = base.removed.T @ across
-        twice = _column_squares(images) - _column_squares(removed)
-        # Each pair of changes is met once, in the panel of the later one.
-        _advance(own_rows, first, last, stops)
-        _fill(own_rows, own.removed, first, last, own_columns, stops, own.removed, among[:last])
-        _multiply(own_rows, own_rows.starts[1:], images, once[:last])
-        once[:last] -= np.dot(own.removed[:last], removed)
-        linear = np.stack((2 * once[first:last].diagonal(), 3 * twice[: last - first]), axis=1)
-        once[:last] *= among[:last]
-        once[first:last] *= after.T[: last - first]
-        reached += np.count_nonzero(here := signs[first:last].toarray().T, axis=1)
-        _multiply(changes, reached, once, sums)
-        terms += here @ linear
-        terms[:, 1] += 6 * np.einsum("ij,ij->i", here, sums[:, : last - first])
+    stops, width, reached = columns.starts[:-1].copy(), across.shape[1], 0
+    for first in range(start, stop, every * width):
+        last = min(first + width, stop)
+        _fill(own, rows.removed, first, last, base, base.starts[1:], anchor.removed, across)
+        _multiply(base, base.starts[1:], across, images)
+        removed = anchor.removed.T @ across
+        _advance(own, reached, reached := last, stops)
+        _fill(own, rows.removed, first, last, columns, stops, rows.removed, among[:last])
+        _multiply(own, own.starts[1:], images, once[:last])
+        once[:last] -= np.dot(rows.removed[:last], removed)
+        twice, n = _column_squares(images) - _column_squares(removed), last - first
+        yield slice(first, last), among[:last, :n], once[:last, :n], twice[:n]
+
+
+def _cross_terms(
+    rows: SparseRows, anchor: Indices, varying: Indices, changes: Runs, k: int, n_parts: int
+) -> Floats:
+    """Return the k-th part of the terms that tie the anchor to each set's changes."""
+    signs = sparse.csr_array((changes.values, changes.indices, changes.starts), dtype=float).T.tocsr()
+    products, sums = (new_panel(n, rows.removed.dtype) for n in signs.shape)
+    terms, width = np.zeros((len(sums), 2)), sums.shape[1]
+    # Each pair of changes is met once, in the panel of the later one.
+    earlier, stops, reached = np.tri(width, k=-1).T + np.eye(width) / 2, changes.starts[:-1].copy(), 0
+    for span, among, once, twice in anchor_products(
+        rows.pick(anchor), rows.pick(varying), k * width, len(varying), n_parts
+    ):
+        n, here = len(twice), signs[span].toarray().T
+        np.multiply(once, among, out=products[: span.stop, :n])
+        products[span, :n] *= earlier[:n, :n]
+        stops += np.bincount(
+            signs.indices[signs.indptr[reached] : signs.indptr[span.stop]], minlength=len(stops)
+        )
+        reached = span.stop
+        _multiply(changes, stops, products, sums)
+        terms += here @ np.stack((2 * once[span].diagonal(), 3 * twice), axis=1)
+        terms[:, 1] += 6 * np.vecdot(here, sums[:, :n])
     return terms
 
 

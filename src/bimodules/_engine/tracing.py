@@ -1,18 +1,20 @@
 """Choosing how to compute the traces of some sets, and sharing that work out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
-from ..core.arrays import Counts, Floats, Indices
+from ..core.arrays import Counts, Floats, Indices, Sets
 from ..core.null import Traces
 from . import trace_sparse
 from .backend import Advance, Backend, Task, Work
 from .batching import split
 from .memory import Memory
 from .rows import Rows
+from .trace_anchor import KeptAnchor
 from .trace_families import from_gram, submatrix
 from .traces import GROWTH, bytes_needed, set_traces
 
@@ -34,6 +36,7 @@ class Tracer:
         self._rows, self._memory = rows, memory
         self._grams: dict[int, Floats] = {}
         self._gram_entries = [0, 0]
+        self._anchors: list[KeptAnchor | None] = [None, None]
 
     def traces(self, work: Work, advance: Advance = float, *, rough: bool = False) -> Traces:
         """Compute the traces of the sets. If `rough`, float32 will do. `advance` gets numbers of sets."""
@@ -90,16 +93,25 @@ class Tracer:
             yield span, traces
 
     def _from_nonzeros(self, work: Work, rows: trace_sparse.SparseRows, advance: Advance) -> Found:
-        parts = []
-        for start in range(0, work.sets.n_sets, 2 * _SETS_PER_TASK):
-            used, sets = work.sets.part(start, start + 2 * _SETS_PER_TASK).compact()
+        parts = list(self._around_anchor(work))
+        rest = np.setdiff1d(np.arange(work.sets.n_sets), [i for part in parts for i in part.which])
+        for start in range(0, len(rest), 2 * _SETS_PER_TASK):
+            used, sets = work.sets.pick(which := rest[start : start + 2 * _SETS_PER_TASK]).compact()
             parts += [
-                own._replace(which=own.which + start) for own in trace_sparse.parts(rows.pick(used), sets)
+                own._replace(which=which[own.which]) for own in trace_sparse.parts(rows.pick(used), sets)
             ]
         total, threads = sum(part.cost for part in parts), self._memory.threads_for(0)
         for part, terms in zip(parts, threads.map(lambda part: part.compute(), parts), strict=True):
             advance(work.sets.n_sets * part.cost / total)
             yield part.which, terms
+
+    def _around_anchor(self, work: Work) -> Iterable[trace_sparse.Part]:
+        def rows_of(features: Indices) -> trace_sparse.SparseRows:
+            return cast("trace_sparse.SparseRows", rows.sparse(side, features))
+
+        rows, side, sets = self._rows, work.side, Sets(work.sets.starts, work.features[work.sets.members])
+        anchor = self._anchors[side] = self._anchors[side] or KeptAnchor.of(sets, rows_of, self._memory)
+        return anchor.parts(sets) if anchor else ()
 
     def _from_rows(self, work: Work, advance: Advance, *, rough: bool) -> Found:
         sizes = work.sets.sizes
