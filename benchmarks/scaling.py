@@ -1,16 +1,25 @@
-"""How time and memory follow variants, threads, tuning and a memory limit, each against a run beside it.
+"""How time and memory follow variants, threads, tuning, a memory limit and workers, each against a run beside it.
 
-python benchmarks/scaling.py [variants] [threads] [tuning] [limit]
+python benchmarks/scaling.py [variants] [threads] [tuning] [limit] [cluster]
 """
 
+import logging
 import sys
+import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 from measure import describe_machine, seconds, seconds_and_peak
 from speed_inputs import gtex_like, paper
 
 import bimodules as bm
+
+_SOCKET_CALLS = "read_from_fd", "write_to_fd"
 
 
 def variants() -> str:
@@ -52,11 +61,65 @@ def limit() -> str:
     )
 
 
+@contextmanager
+def counting_bytes(client: Any) -> Iterator[list[int]]:
+    """Count the bytes that the client's connections read and write."""
+    from tornado.iostream import IOStream
+
+    n_bytes = [0]
+
+    def counting(method: Any) -> Any:
+        def counted(stream: Any, buffer: Any) -> Any:
+            moved = method(stream, buffer)
+            # A local cluster's scheduler is in this process too, on a loop of its own.
+            n_bytes[0] += (moved or 0) if stream.io_loop is client.loop else 0
+            return moved
+
+        return counted
+
+    with patch.multiple(IOStream, **{name: counting(getattr(IOStream, name)) for name in _SOCKET_CALLS}):
+        yield n_bytes
+
+
+def cluster() -> str:
+    import dask.array as da
+    from distributed import Client, LocalCluster
+
+    mdata = bm.datasets.simulate_eqtl(2500, 24_000, 6000, n_local=300, n_hotspots=0)
+    small = bm.datasets.simulate_eqtl(2500, 2000, 200, n_hotspots=0)
+    bm.tl.bsp(mdata, key_added="threads")
+    lines, times = [], []
+    with tempfile.TemporaryDirectory() as folder:
+        # Each worker reads its own shards, as it would from a shared disk.
+        for name, adata in mdata.mod.items():
+            da.from_array(adata.X, chunks=(-1, 500)).to_zarr(f"{folder}/{name}")
+            adata.X = da.from_zarr(f"{folder}/{name}")
+        for n_workers in (1, 2, 4):
+            where = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
+            with (
+                LocalCluster(n_workers=n_workers, threads_per_worker=1, **where) as workers,
+                Client(workers.scheduler_address) as client,
+            ):
+                client.run(partial(bm.tl.bsp, small, n_jobs=1))  # loads the kernels
+                with counting_bytes(client) as n_bytes:
+                    times.append(seconds(partial(bm.tl.bsp, mdata, client=client)))
+            same = mdata.uns["bsp"]["members"].equals(mdata.uns["threads"]["members"])
+            lines.append(
+                f"{n_workers} of one thread each: {times[-1]:.1f} s, {n_bytes[0] / 1e6:.0f} MB through the "
+                f"caller, {'the same' if same else 'OTHER'} members as with threads"
+            )
+    rows = 4 * mdata.n_vars * mdata.n_obs / 1e6
+    first = (
+        f"two workers: {times[0] / times[1]:.2f} times as fast as one, on {rows:.0f} MB of standardised rows"
+    )
+    return "\n  ".join([first, *lines])
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     bm.settings.verbosity, bm.settings.progress = "error", False
     print(describe_machine())
     bm.tl.bsp(bm.datasets.simulate())
-    studies = {study.__name__: study for study in (variants, threads, tuning, limit)}
+    studies = {study.__name__: study for study in (variants, threads, tuning, limit, cluster)}
     for name in sys.argv[1:] or studies:
         print(studies[name](), flush=True)

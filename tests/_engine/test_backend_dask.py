@@ -3,13 +3,15 @@
 import os
 import signal
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
-from support.helpers import assert_same_tables, run, tables
+from support.helpers import assert_same_tables, run, tables, two_modalities
 
 import bimodules as bm
 from bimodules._engine.backend_dask import ClusterBackend
+from bimodules._engine.describe import FastData
 
 distributed = pytest.importorskip("distributed")
 dask_array = pytest.importorskip("dask.array")
@@ -41,6 +43,25 @@ def test_all_tools_give_the_same_as_threads(client, mdata):
         results.append((tables(mdata), bm.tl.tune_alpha(mdata, (0.02, 0.3), 1, client=where)))
     assert_same_tables(results[1][0], results[0][0])
     pd.testing.assert_frame_equal(results[1][1], results[0][1])
+
+
+def test_searching_fetches_no_row(client, mdata, monkeypatch):
+    search, searched = FastData.search_from, []
+
+    def search_without_rows(*arguments):
+        with monkeypatch.context() as patch:
+            patch.delattr(ClusterBackend, "take")
+            searched.append(search(*arguments))
+        return searched[-1]
+
+    rng = np.random.default_rng(0)
+    shared = rng.normal(size=(50, 1))
+    crowd = two_modalities(*(shared * rng.random(m) + rng.normal(size=(50, m)) for m in (500, 300)))
+    expected = run(mdata), run(crowd)
+    monkeypatch.setattr(FastData, "search_from", search_without_rows)
+    for data, tables_on_threads in zip((mdata, crowd), expected, strict=True):
+        assert_same_tables(run(data, client=client), tables_on_threads)
+    assert len(searched) == 2
 
 
 def test_workers_read_a_dask_input_themselves(client, mdata):

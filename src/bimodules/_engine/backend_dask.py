@@ -1,23 +1,28 @@
-"""The backend for a dask cluster: workers hold shards of the features, and only sets and hits travel.
+"""The backend for a dask cluster: workers hold shards of the features, and only sets and hits reach the caller.
 
 Every shard is the result of a task, not scattered data, so the scheduler remakes those of a lost worker.
+The rows of the features in sets go from worker to worker.
 """
 
+import threading
+import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Counts, Floats32, Hashes, Indices, Mask, offsets
 from ..core.standardise import Recipe, standardise
-from . import product, scoring
+from . import scoring
 from .backend import Advance, Progress, Source, Task, Work
 from .batching import Batches
 from .hits import RawHits
 
 _SHARD_BYTES = 2**26
+_FILTERS = threading.Lock()
 
 
 class _Shard(NamedTuple):
@@ -56,7 +61,7 @@ def _call(function: Callable[..., Any], *rows: Floats32) -> Any:
 
 def _score(shard: _Shard, job: _Job, vectors: Floats32, first: int) -> RawHits:
     # Packed here, since workers may differ in their processors.
-    rows = product.pack_rows(vectors, job.batches.rows, precise=job.precise)
+    rows = scoring.rows_for(vectors, job.batches.rows, precise=job.precise)
     every = np.arange(len(job.batches.set_cuts) - 1)
     return scoring.score(job.batches, rows, every, job.cutoffs, shard.rows, first, job.limit)
 
@@ -100,9 +105,13 @@ class ClusterBackend:
         return shards
 
     def _send(self, value: object) -> Any:
-        with warnings.catch_warnings():
+        return self._submit(_Parcel(value))
+
+    def _submit(self, function: Callable[..., Any], *futures: Any) -> Any:
+        # The filters belong to the process, and selection submits from several threads.
+        with _FILTERS, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(_Parcel(value), pure=False)
+            return self._client.submit(function, *futures, key=f"bimodules-{uuid.uuid4().hex}")
 
     def _rows(self, side: int, features: Indices) -> Any:
         """Have a worker gather the rows of these features, which rise, from the others."""
@@ -127,7 +136,7 @@ class ClusterBackend:
         running: deque[Any] = deque()
         for task in tasks:
             rows = [self._rows(*wanted) for wanted in task.rows]
-            running.append(self._client.submit(_call, self._send(task.function), *rows, pure=False))
+            running.append(self._submit(partial(_call, task.function), *rows))
             if len(running) >= 4 * self.n_threads:
                 yield running.popleft().result()
         while running:
