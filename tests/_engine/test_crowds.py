@@ -1,6 +1,5 @@
 """Searches through many nearly equal large sets, against the screen and the plain method."""
 
-
 import numpy as np
 import pytest
 from scipy import sparse
@@ -8,7 +7,7 @@ from support.helpers import assert_same_tables, found_sets, run, two_modalities
 from support.plain_bsp import PlainBSP
 
 import bimodules as bm
-from bimodules._engine import crowds, describe, tracing
+from bimodules._engine import crowds, describe, memory, tracing
 from bimodules._engine.describe import FastData
 from bimodules.core import procedure
 
@@ -123,6 +122,14 @@ def test_giant_bimodules_measured_together_are_as_each_alone(monkeypatch):
         ]
         for first, second in zip(*numbers, strict=True):
             np.testing.assert_allclose(first, second, atol=1e-9)
+
+
+def test_sets_that_outgrow_the_limit_go_to_disk(monkeypatch):
+    mdata = two_modalities(*graded(40, 3000, 500, 1.0))
+    expected, spilled = run(mdata), count_calls(monkeypatch, memory, "scratch_map")
+    assert not spilled
+    assert_same_tables(run(mdata, max_memory="34MB", n_jobs=1), expected, atol=1e-9)
+    assert spilled
 
 
 def test_a_gram_matrix_that_cannot_fit_is_worked_on_in_blocks(monkeypatch):

@@ -51,10 +51,20 @@ def _clump(x: Floats | Floats32, statistics: Floats) -> tuple[Counts, Counts]:
     signal_of = np.full(len(x), -1)
     while len(left):
         # The next few are multiplied at once, though most of them may never lead.
-        candidates, rows = left[:_BLOCK], x[left].astype(np.float64)
-        for lead, near in zip(candidates, (rows[:_BLOCK] @ rows.T) ** 2 >= CLUMP_R2, strict=True):
+        candidates = left[: min(max(_BLOCK, len(leads)), 8 * _BLOCK)]
+        for lead, near in zip(candidates, _are_near(x, candidates, left), strict=True):
             if signal_of[lead] < 0:
                 signal_of[left[near & (signal_of[left] < 0)]] = len(leads)
                 leads.append(lead)
         left = left[signal_of[left] < 0]
     return np.array(leads), signal_of
+
+
+def _are_near(x: Floats | Floats32, some: Counts, others: Counts) -> Mask:
+    """Say which pairs reach `CLUMP_R2`. Float64 decides where the rows' own precision cannot."""
+    rows, n_parts = x[some], -(-len(others) * x.shape[1] // 2**22)
+    squares = np.hstack([rows @ x[part].T for part in np.array_split(others, n_parts)]) ** 2
+    near = squares >= CLUMP_R2
+    for i in np.flatnonzero((close := abs(squares - CLUMP_R2) < 1e-4).any(axis=1)):
+        near[i, close[i]] = (x[others[close[i]]] @ rows[i].astype(np.float64)) ** 2 >= CLUMP_R2
+    return near
