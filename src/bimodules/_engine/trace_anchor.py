@@ -8,7 +8,7 @@ import numpy as np
 from ..core.arrays import Floats, Indices, Sets
 from .memory import Memory
 from .tours import Changes
-from .trace_families import _expand
+from .trace_families import expand
 from .trace_sparse import Part, SparseRows, anchor_products, parts
 
 _LEAST_SETS, _LEAST_SIZE = 64, 1500
@@ -72,7 +72,7 @@ class KeptAnchor:
             yield Part(cost, near[start : start + _SETS_PER_TASK], partial(self._traces_of, signs, some))
 
     def _traces_of(self, signs: Floats, changes: Sets) -> Floats:
-        return self._traces + _expand(self._among, self._once, self._twice, signs, changes)
+        return self._traces + expand(self._among, self._once, self._twice, signs, changes)
 
     def _extend(self, new: Indices) -> None:
         if not len(new):

@@ -66,7 +66,7 @@ def from_rows(rows: Callable[[Indices], Floats], lengths: Floats, sets: Sets) ->
             own = rows(varying)
             images, signs = own @ matrix + float(lengths[anchor].sum() / d) * own, 1.0 - 2 * inside[varying]
             twice = np.einsum("ij,ij->i", images, images)
-            traces[order[which]] = base + _expand(outer(own.T), images @ own.T, twice, signs, local)
+            traces[order[which]] = base + expand(outer(own.T), images @ own.T, twice, signs, local)
     return traces
 
 
@@ -89,7 +89,7 @@ def from_gram(gram: Floats, sets: Sets) -> Floats:
             shared, across = submatrix(gram, anchor, anchor), submatrix(gram, varying, anchor)
             twice = np.einsum("ij,ij->i", across @ shared, across)
             among, signs = submatrix(gram, varying, varying), 1.0 - 2 * np.isin(varying, anchor)
-            traces[which] = matrix_traces(shared) + _expand(among, outer(across.T), twice, signs, local)
+            traces[which] = matrix_traces(shared) + expand(among, outer(across.T), twice, signs, local)
     return traces
 
 
@@ -97,7 +97,7 @@ def _cost_near(n_rows: Floats) -> Floats:
     return 0.5 * n_rows**3 + 60 * n_rows**2
 
 
-def _expand(among: Floats, once: Floats, twice: Floats, signs: Floats, changes: Sets) -> Floats:
+def expand(among: Floats, once: Floats, twice: Floats, signs: Floats, changes: Sets) -> Floats:
     """Return what some changes add to the anchor's traces, given x·x', x'Sx' and x'S²x of their rows."""
     signs = signs.astype(among.dtype)
     traces = _signed_traces(among, signs, changes)
