@@ -1,4 +1,4 @@
-"""How time and memory follow variants, threads, tuning, a memory limit and workers, each against a run beside it.
+"""How time and memory follow variants, threads, tuning, a limit and workers, each against a run beside it.
 
 python benchmarks/scaling.py [variants] [threads] [tuning] [limit] [cluster]
 """
@@ -81,12 +81,12 @@ def counting_bytes(client: Any) -> Iterator[list[int]]:
         yield n_bytes
 
 
-def cluster() -> str:
+def cluster(n_samples: int = 2500, n_snps: int = 24_000, n_genes: int = 6000) -> str:
     import dask.array as da
     from distributed import Client, LocalCluster
 
-    mdata = bm.datasets.simulate_eqtl(2500, 24_000, 6000, n_local=300, n_hotspots=0)
-    small = bm.datasets.simulate_eqtl(2500, 2000, 200, n_hotspots=0)
+    mdata = bm.datasets.simulate_eqtl(n_samples, n_snps, n_genes, n_local=n_genes // 20, n_hotspots=0)
+    small = bm.datasets.simulate_eqtl(n_samples, 1000, 100, n_hotspots=0)
     bm.tl.bsp(mdata, key_added="threads")
     lines, times = [], []
     with tempfile.TemporaryDirectory() as folder:
@@ -100,7 +100,7 @@ def cluster() -> str:
                 LocalCluster(n_workers=n_workers, threads_per_worker=1, **where) as workers,
                 Client(workers.scheduler_address) as client,
             ):
-                client.run(partial(bm.tl.bsp, small, n_jobs=1))  # loads the kernels
+                bm.tl.bsp(small, client=client)  # loads the kernels
                 with counting_bytes(client) as n_bytes:
                     times.append(seconds(partial(bm.tl.bsp, mdata, client=client)))
             same = mdata.uns["bsp"]["members"].equals(mdata.uns["threads"]["members"])

@@ -1,4 +1,4 @@
-"""The backend for a dask cluster: workers hold shards of the features, and only sets and hits reach the caller.
+"""The backend for a dask cluster: workers hold shards of the features, and the caller gets only hits.
 
 Every shard is the result of a task, not scattered data, so the scheduler remakes those of a lost worker.
 The rows of the features in sets go from worker to worker.
