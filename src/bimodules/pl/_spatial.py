@@ -103,8 +103,10 @@ def spatial(
     for own_mod, (marker, scale) in zip(mods, _markers(shared=bool(places.duplicated().any())), strict=True):
         if own_mod in places.index.unique(0):
             own, size = shown[shown["modality"] == own_mod], scale * width
-            look = _COLOUR_SCALE | {"marker": marker, "lw": size / 25, "label": own_mod, "rasterized": raster}
-            drawn = ax.scatter(own["across"], own["up"], size**2, own["weight"].fillna(0), **look)
+            look: dict[str, Any] = {"marker": marker, "label": own_mod, "rasterized": raster, **_COLOUR_SCALE}
+            drawn = ax.scatter(
+                own["across"], own["up"], size**2, own["weight"].fillna(0), lw=size / 25, **look
+            )
             entries.append(key_entry(f"{own_mod} ({len(own):,})", GREY, marker, 7))
     colour_bar(ax, drawn, "Weight, relative to the largest")
     ax.set_aspect(aspect, adjustable="datalim")

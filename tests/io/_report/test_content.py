@@ -48,7 +48,7 @@ def test_a_card_holds_members_signals_terms_and_plots(write, planted, markup):
     ]
     assert f"<tr><td>{bm.get.signals(planted, 0)['lead'].item()}</td><td>chr10:50,0" in card
     assert "sterol &lt;b&gt;making&lt;/b&gt;" in card
-    titles = ["The main locus", "Weights of the genes", "Scores of the samples", "Members along the genome"]
+    titles = ["The main locus", "Weights of the genes", "Scores of the samples", "Members by chromosome"]
     assert re.findall('aria-label="(.*?)"', card) == titles
 
 

@@ -20,7 +20,7 @@ def figures_of(
     x, y = sides
     here = _main_locus(x)
     if all(side["weight"].notna().all() for side in sides):
-        if 2 * len(here) > len(x):
+        if 2 * len(here) > len(x) or (len(here) and nouns[0] == "variant"):
             yield _locus(here, len(x), y, nouns)
         elif len(x) > 1:
             yield _weights(x, nouns[0])
@@ -116,9 +116,8 @@ def _scores(scores: np.ndarray, nouns: tuple[str, str]) -> Sketch:
 def _genome(sides: list[pd.DataFrame], nouns: tuple[str, str], line: GenomeLine) -> Sketch:
     placed = [side.dropna(subset="middle") for side in sides]
     unplaced = sum(map(len, sides)) - sum(map(len, placed))
-    caption = f"Across: {line.title}."
-    caption += f" Not drawn: {count(unplaced, 'member')} with no position." if unplaced else ""
-    sketch = Sketch(3 * _WIDTH + 40, 76, "Members along the genome", caption)
+    caption = f"Not drawn: {count(unplaced, 'member')} with no position." if unplaced else ""
+    sketch = Sketch(3 * _WIDTH + 40, 76, f"Members by {line.title}", caption)
     names = [f"{noun}s" for noun in nouns]
     x, y = Scale(*line.limits, text_widths(names).max() + 10, sketch.width - 8), Scale(0, 1, 56, 2)
     sketch.mark_genome(line, x, y)
