@@ -60,6 +60,18 @@ def test_a_merged_bimodule_is_split_and_its_parts_name_one_parent():
     assert len(run(mdata, resolve=0.05)["bimodules"]) == 1
 
 
+def test_a_whole_whose_parts_are_known_already_does_not_come_back(monkeypatch):
+    """Two wholes that differ by a chance member give the same parts."""
+    mdata = two_modalities(*bridged())
+    expected = run(mdata, resolve=True)
+
+    def with_a_stray_too(self, stable):
+        return stable | {(x + np.int32(119).tobytes(), y): 1 for x, y in stable}
+
+    monkeypatch.setattr("bimodules.core.resolve._Resolver._representatives", with_a_stray_too)
+    assert run(mdata, resolve=True)["members"].equals(expected["members"])
+
+
 def test_a_large_block_in_ld_lets_in_no_strays():
     rng, n = np.random.default_rng(0), 300
     locus = rng.standard_normal((n, 1))

@@ -107,6 +107,10 @@ def result_tables(views: StandardisedData, result: Result) -> dict[str, pd.DataF
     def joined(parts: Any, dtype: type) -> np.ndarray[Any, Any]:
         return np.concatenate([np.empty(0, dtype=dtype), *parts])
 
+    def rounded(parts: Any) -> np.ndarray[Any, Any]:
+        """Keep the precision of the features. The last bits would depend on where they were multiplied."""
+        return joined(parts, np.float64).astype(np.float32).astype(np.float64)
+
     n_x, n_y = column((len(b.x) for b in found), np.int64), column((len(b.y) for b in found), np.int64)
     n_edges = column((b.edges.n_edges for b in found), np.int64)
     group = column((b.group for b in found), np.int64)
@@ -140,8 +144,8 @@ def result_tables(views: StandardisedData, result: Result) -> dict[str, pd.DataF
                     (members >= p).astype(np.int8), pd.Index(views.problem.mods, dtype=object)
                 ),
                 "feature": named_rows(views.names[X].append(views.names[Y]), members),
-                "weight": joined((b.weights.weight for b in found), np.float64),
-                "strength": joined((b.weights.strength for b in found), np.float64),
+                "weight": rounded(b.weights.weight for b in found),
+                "strength": rounded(b.weights.strength for b in found),
             }
         ),
         "edges": pd.DataFrame(

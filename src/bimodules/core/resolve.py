@@ -64,18 +64,20 @@ class _Resolver:
         A whole can fail the filter while a part passes. Where no part does, the whole is tried after all.
         """
         wholes = self._representatives({end.bimodule: n for end, n in ends.items() if end.bimodule})
+        parts_of = dict(zip(wholes, self.data.describe(list(wholes), self._trimmed_parts), strict=True))
         sources: dict[Pair, _Source] = {}
-        cut_up: dict[Pair, _Source] = {}
-        for whole, parts in zip(wholes, self.data.describe(list(wholes), self._trimmed_parts), strict=True):
-            source = _Source(origin, next(self.parents), wholes[whole])
-            if len(parts) > 1:
-                cut_up[whole] = source
-                source = source._replace(origin="split" if origin == "search" else origin)
+        for whole, parts in parts_of.items():
+            was_split = origin == "search" and len(parts) > 1
+            source = _Source("split" if was_split else origin, next(self.parents), wholes[whole])
             sources |= {part: source for part in parts if part not in sources}
         passed = self.filtered(self._measured(sources))
 
-        with_part = {own.parent for own in passed}
-        uncut = {whole: source for whole, source in cut_up.items() if source.parent not in with_part}
+        good = {pair_of(own.x, own.y) for own in passed}
+        uncut = {
+            whole: _Source(origin, next(self.parents), wholes[whole])
+            for whole, parts in parts_of.items()
+            if len(parts) > 1 and good.isdisjoint(parts)
+        }
         trimmed = self.data.describe(list(uncut), self._trimmed)
         kept = self.filtered(self._measured(dict(zip(trimmed, uncut.values(), strict=True))))
         return passed + kept, len(sources) - len(passed)

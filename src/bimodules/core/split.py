@@ -18,6 +18,7 @@ from .weights import leading_pair
 LIMIT = 0.7
 """The cost under which a cut may be made, for ``resolve=True``."""
 
+_LOPSIDED = 20
 _MAX_COMPARED = 256
 _TINY = 1e-12
 
@@ -64,19 +65,18 @@ def _accepted_cut(block: Block, part: Part, chance: float, limit: float) -> Cut 
     """Find the best cut, if it costs under half of the limit, or under the limit and shows within a side.
 
     A cut between correlated signals, such as cell types or neighbouring loci, costs over half. So does a
-    chance cut through one signal whose pairs are few or weak. But only the first also shows among the
-    features of one side. The side with more members is asked.
+    chance cut through one signal whose pairs are few or weak. But only the first also shows among the x
+    features, or among the y features where x has next to none, as with a few proteins.
     """
     cut = _cheapest_cut(block.r, part, chance, limit)
     if cut is None or cut.cost < limit / 2:
         return cut
-    for side, members, first in sorted(
-        [(X, part.x, cut.x), (Y, part.y, cut.y)], key=lambda own: -len(own[1])
-    ):
-        if 1 < first.sum() < len(first) - 1:
-            cost = _cost_within(block.rows(side), members[first], members[~first], chance)
-            return cut if cost < limit + (1 - limit) / 3 else None
-    return None
+    side = Y if len(part.y) > _LOPSIDED * len(part.x) else X
+    members, first = part[side], (cut.x, cut.y)[side]
+    if not 1 < first.sum() < len(first) - 1:
+        return None
+    cost = _cost_within(block.rows(side), members[first], members[~first], chance)
+    return cut if cost < limit + (1 - limit) / 3 else None
 
 
 def _excess(r: Floats, chance: float) -> Floats:
