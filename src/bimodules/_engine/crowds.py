@@ -60,7 +60,7 @@ class Crowds:
         """Say whether these sets are served better here than by the screen."""
         n_members, table = len(work.sets.members), self._tables.get(work.side)
         n_new = len(work.features) if table is None else np.count_nonzero(table.slots[work.features] < 0)
-        return (
+        return bool(
             n_members >= max(_LEAST_MEAN_SIZE * work.sets.n_sets, _LEAST_USES_OF_A_ROW * n_new)
             and 4 * len(work.features) * self._n_features[1 - work.side] <= self._budget.total
         )

@@ -116,7 +116,7 @@ class FastData:
         held = [positions(features) for features in pair]
         ranks = [self.rank(side, held[side]) for side in (X, Y)]
         r = self.engine.memory.borrow((len(held[X]), len(held[Y])))
-        for down, across, part in self.engine.rows.correlations(X, *held):
+        for down, across, part in self.engine.rows.correlations(X, held[X], held[Y]):
             r[np.ix_(ranks[X][down], ranks[Y][across])] = part
         x, y = order = [np.argsort(own) for own in ranks]
         return Block(held[X][x], held[Y][y], r, lambda side: self._take(side, held[side], order[side]))

@@ -73,7 +73,7 @@ class Union:
 
     def weights(self, x: Mask, y: Mask) -> Sequence[Weights | None]:
         """Weigh each bimodule's members as `core.weights.weigh` does. None where that takes long."""
-        changes = x[:, self._varying] - self._usual.astype(np.float64)
+        changes: Floats = x[:, self._varying] - self._usual.astype(np.float64)
 
         def multiply(v: Floats) -> Floats:
             products: Floats = y * (v @ self._inner + (changes * (v @ self._changing.T)) @ self._changing)

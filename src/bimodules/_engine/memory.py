@@ -1,5 +1,6 @@
 """What a run has spent of its `Budget`. What outgrows its share goes to disk, and the run goes on."""
 
+import logging
 import math
 import mmap
 import weakref
@@ -8,7 +9,6 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .._messages import logger
 from .._runtime.resources import format_bytes
 from .._runtime.scratch import page_out, scratch_map
 from .._runtime.threads import Threads
@@ -88,7 +88,7 @@ class Memory:
     def _scratch(self, n_bytes: int) -> mmap.mmap:
         if not self._has_spilled:
             self._has_spilled = True
-            logger.info(
+            logging.getLogger("bimodules").info(
                 f"The searches' sets have outgrown max_memory ({format_bytes(self._budget.total)}). Going on "
                 "with scratch files, which is slower."
             )

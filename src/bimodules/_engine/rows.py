@@ -38,7 +38,7 @@ class Rows:
 
     def sparse(self, side: int, features: Indices = _NO_FEATURES) -> SparseRows | None:
         """Return the nonzeros of these features, if their side is held that way."""
-        parts = self._sparse and self._sparse.sparse_rows(side, features)
+        parts = self._sparse.sparse_rows(side, features) if self._sparse else None
         return None if parts is None else SparseRows.of(*parts)
 
     def correlations(

@@ -64,7 +64,8 @@ def from_rows(rows: Callable[[Indices], Floats], lengths: Floats, sets: Sets) ->
             base, changes = move_to(anchor), Changes.around(anchor, sets.pick(which))
             varying, local = changes.sets.compact()
             own = rows(varying)
-            images, signs = own @ matrix + float(lengths[anchor].sum() / d) * own, 1.0 - 2 * inside[varying]
+            images = own @ matrix + float(lengths[anchor].sum() / d) * own
+            signs = np.where(inside[varying], -1.0, 1.0)
             twice = np.einsum("ij,ij->i", images, images)
             traces[order[which]] = base + expand(outer(own.T), images @ own.T, twice, signs, local)
     return traces
@@ -108,7 +109,7 @@ def expand(among: Floats, once: Floats, twice: Floats, signs: Floats, changes: S
 def _signed_traces(gram: Floats, signs: Floats, sets: Sets) -> Floats:
     """Return tr (sG)² and tr (sG)³ among the features of each set."""
     traces, matrix = np.zeros((sets.n_sets, 2)), np.empty((_LOOP_BEATS_BLAS, _LOOP_BEATS_BLAS))
-    _looped_traces(gram, signs, *sets, matrix, *np.empty((2, _LOOP_BEATS_BLAS)), traces)
+    _looped_traces(gram, signs, *sets, matrix, np.empty(len(matrix)), np.empty(len(matrix)), traces)
     for i in np.flatnonzero(sets.sizes > _LOOP_BEATS_BLAS).tolist():
         own = sets.part(i, i + 1).members
         plus, minus = own[signs[own] > 0], own[signs[own] < 0]

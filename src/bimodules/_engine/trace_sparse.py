@@ -169,7 +169,7 @@ def _cross_terms(
 
 def _signed_traces(rows: Runs, removed: Floats, n_samples: int, sets: Sets, signs: Floats) -> Floats:
     """Return tr (sG)² and tr (sG)³ among the features of each set."""
-    traces, panel = np.empty((sets.n_sets, 2)), new_panel(sets.sizes.max() + 1, removed.dtype)
+    traces, panel = np.empty((sets.n_sets, 2)), new_panel(int(sets.sizes.max()) + 1, removed.dtype)
     slots = np.full(n_samples, -1, dtype=np.int32)
     for i in range(sets.n_sets):
         span = slice(sets.starts[i], sets.starts[i + 1])

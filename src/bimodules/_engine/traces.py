@@ -81,7 +81,7 @@ def _merge_copies(vectors: Floats32, sets: Sets) -> tuple[Sets, Counts]:
 
 def _small_sets(vectors: Floats32, sets: Sets) -> Floats:
     traces, matrix = np.empty((sets.n_sets, 2)), np.empty((_SMALL_SET, _SMALL_SET))
-    _fill_small(vectors, *sets, matrix, *np.ones((2, _SMALL_SET)), traces)
+    _fill_small(vectors, *sets, matrix, np.ones(_SMALL_SET), np.ones(_SMALL_SET), traces)
     return traces
 
 

@@ -116,7 +116,7 @@ class Tracer:
     def _from_rows(self, work: Work, advance: Advance, *, rough: bool) -> Found:
         sizes = work.sets.sizes
         fits = bytes_needed(sizes, self._n_dims) <= self._memory.room
-        for i in np.flatnonzero(~fits):
+        for i in np.flatnonzero(~fits).tolist():
             yield slice(i, i + 1), self._in_blocks(work.side, work.features[work.sets.part(i, i + 1).members])
             advance(1)
         if not len(rest := np.flatnonzero(fits)):
