@@ -55,6 +55,18 @@ def sides(mdata: MuData) -> Iterator[tuple[int, pd.Series, pd.Series]]:
         )
 
 
+def jaccard_without_bridges(mdata: MuData) -> float:
+    """A bridge truly correlates with two planted bimodules, but belongs to neither. Overlook it."""
+    truth = mdata.uns["truth"]
+    found = [(set(x), set(y) - set(truth["bridges"]["y"])) for _, x, y in sides(mdata)]
+    best = []
+    for _, own in truth["members"].groupby("planted"):
+        a, b = (set(own["feature"][own["modality"] == mod]) for mod in "xy")
+        shared = np.array([len(a & x) * len(b & y) for x, y in found])
+        best.append(max(shared / (len(a) * len(b) + np.array([len(x) * len(y) for x, y in found]) - shared)))
+    return float(np.mean(best))
+
+
 def simulation(arguments: argparse.Namespace) -> Rows:
     for n in arguments.samples:
         draws = []
@@ -63,8 +75,10 @@ def simulation(arguments: argparse.Namespace) -> Rows:
             for resolve in runs(arguments, mdata, alpha=0.02):
                 planted, found = bm.tl.recovery(mdata), bm.get.bimodules(mdata)
                 merged = (found["n_planted"] > 1).mean()
-                draws.append((resolve, planted["jaccard"].mean(), found["jaccard"].mean(), merged))
-        for resolve, own in pd.DataFrame(draws, columns=["", "planted", "found", "merged"]).groupby(""):
+                jaccards = planted["jaccard"].mean(), found["jaccard"].mean(), jaccard_without_bridges(mdata)
+                draws.append((resolve, *jaccards, merged))
+        columns = ["", "planted", "found", "planted, bridges aside", "merged"]
+        for resolve, own in pd.DataFrame(draws, columns=columns).groupby(""):
             errors = own[["planted", "found"]].sem().add_suffix(" error")
             yield {"samples": n, "resolve": resolve, **own.iloc[:, 1:].mean(), **errors}
 
