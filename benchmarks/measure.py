@@ -31,13 +31,18 @@ def seconds(call: Callable[[], object], repeats: int = 1) -> float:
     return min(times)
 
 
-def seconds_and_peak(call: Callable[[], object]) -> tuple[float, int]:
-    """Return a call's wall time, and how far resident memory rose above where it began."""
+def resident_bytes() -> int:
+    """Return the memory that this process holds, once what it has freed is given back."""
     gc.collect()
     with suppress(OSError, AttributeError):  # or memory freed earlier would be reused unseen
         CDLL("libc.so.6").malloc_trim(0)
+    return psutil.Process().memory_info().rss
+
+
+def seconds_and_peak(call: Callable[[], object]) -> tuple[float, int]:
+    """Return a call's wall time, and how far resident memory rose above where it began."""
     process, done = psutil.Process(), threading.Event()
-    samples = [process.memory_info().rss]
+    samples = [resident_bytes()]
 
     def watch() -> None:
         while not done.wait(0.01):

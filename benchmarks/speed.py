@@ -15,8 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
-from measure import describe_machine, floor_seconds, seconds, seconds_and_peak
+from measure import describe_machine, floor_seconds, resident_bytes, seconds, seconds_and_peak
 from mudata import MuData
 from speed_inputs import INPUTS, REAL, sparse_large
 
@@ -111,7 +110,7 @@ def measure(name: str, arguments: argparse.Namespace) -> str:
     p, q = (adata.n_vars for adata in mdata.mod.values())
     other = arguments.against and other_version_seconds(mdata, options, arguments.against)
     repeats = 1 if name in ("gtex_like", "sparse_large") else 3
-    before = psutil.Process().memory_info().rss
+    before = resident_bytes()
     runs = [seconds_and_peak(lambda: bm.tl.bsp(mdata, **options)) for _ in range(repeats)]
     elapsed, peak = min(run[0] for run in runs), max(run[1] for run in runs)
     floor = floor_seconds(mdata.n_obs, p, q)
