@@ -5,9 +5,16 @@ import pytest
 from support.helpers import assert_same_tables, planted, run
 
 import bimodules as bm
+from bimodules._analyses.reliability import tails
 from bimodules._run.stored import amended_request
 
 FIRST = {"x": np.arange(70) < 50, "y": np.arange(30) < 25}
+
+
+@pytest.fixture(autouse=True)
+def brief_check_of_tails(monkeypatch):
+    """At its full length it would be most of these tests' time."""
+    monkeypatch.setattr(tails, "N_PAIRS", 1_000_000)
 
 
 def amended_and_direct(mdata, given, changes, meant, *, as_released=False):

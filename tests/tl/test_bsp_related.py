@@ -12,6 +12,7 @@ from support.helpers import assert_same_tables, run, tables, two_modalities
 from support.misleading_data import reordered
 
 import bimodules as bm
+from bimodules._analyses.reliability import tails
 from bimodules._run.problem import Shuffle
 from bimodules._run.reload import reload_run
 from bimodules._run.stored import amended_request
@@ -22,6 +23,12 @@ CURES = {
     "donors": {"related": "group"},
     "unequal": {"sample_weights": "auto"},
 }
+
+
+@pytest.fixture(autouse=True)
+def brief_check_of_tails(monkeypatch):
+    """At its full length it would be most of these tests' time."""
+    monkeypatch.setattr(tails, "N_PAIRS", 1_000_000)
 
 
 def small(kind="families", **sizes):
@@ -226,3 +233,12 @@ def test_bad_weights_are_refused_with_their_cause(value, message):
     mdata.obs.loc["s3", "precision"] = value
     with pytest.raises(ValueError, match=message):
         bm.tl.bsp(mdata, sample_weights="precision")
+
+
+@pytest.mark.parametrize("mod", ["x", "y"])
+def test_nan_is_refused_before_a_kinship_is_decomposed(mod, monkeypatch):
+    mdata = small(p=20, q=20)
+    mdata[mod].X[0, 3] = np.nan
+    monkeypatch.delattr(Whitening, "of")
+    with pytest.raises(ValueError, match=f"'{mod}' has NaN.*'{mod}3'.*missing='mean'"):
+        bm.tl.bsp(mdata, related="genotypes")

@@ -73,7 +73,7 @@ class Matrix:
 
 def _reorder(block: Any, rows: NDArray[np.intp]) -> Any:
     if sparse.issparse(block):
-        return block.tocsc()[rows]
+        return block.tocsc() if np.array_equal(rows, np.arange(block.shape[0])) else block.tocsc()[rows]
     if np.ma.isMaskedArray(block):
         block = np.ma.filled(block.astype(np.float64), np.nan)
     return np.asarray(block)[rows]

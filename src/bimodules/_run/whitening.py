@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from .._messages import count, logger, progress_bar
+from .._messages import count, logger, progress_bar, quote
 from .._mudata.relations import check_kinship_fits, read_relations, read_variances
-from ..core.arrays import Floats, Floats32, X, Y
+from ..core.arrays import Floats, Floats32, Hashes, X, Y
 from ..core.covariates import ResidualSpace
 from ..core.standardise import Recipe
 from ..core.whitening import Whitening
@@ -17,7 +17,7 @@ from ..core.whitening_fit import fit_whitening, kinship_of
 from .features import read_standardised
 
 if TYPE_CHECKING:
-    from .problem import Problem
+    from .problem import ModalityInput, Problem
 
 ARGUMENTS = ("related", "sample_weights")
 FROM_TABLE = "<table>"
@@ -127,6 +127,17 @@ def _side_to_model(plain: "Problem", from_genotypes: bool) -> int:
     return X if is_dosage(Y) and not is_dosage(X) else Y
 
 
+def _varying(own: "ModalityInput", recipe: Recipe, keys: Hashes, features: Any) -> Floats32:
+    """Standardise those of some features that vary. NaN is refused now, and not after the whole fit."""
+    rows, summary = read_standardised(own.matrix, recipe, keys, features)
+    if own.missing == "error" and (incomplete := summary["n_missing"] > 0).any():
+        raise ValueError(
+            f"{own.mod!r} has NaN in features such as {quote(own.names[features[incomplete]])}. Pass "
+            "missing='mean' to fill in each feature's mean, or leave them out with mask_var."
+        )
+    return rows[summary["tested"]]
+
+
 def _drawn_residuals(plain: "Problem", side: int) -> Floats32:
     """Return some features that vary, by samples. Their names decide which, and in what order."""
     source, own, n_samples = plain.source(side), plain.sides[side], len(plain.samples)
@@ -134,10 +145,9 @@ def _drawn_residuals(plain: "Problem", side: int) -> Floats32:
     residuals, n_read, n_kept = np.empty((min(n_wanted, len(order)), n_samples), dtype=np.float32), 0, 0
     step = max(16, n_wanted // 8)
     while n_kept < len(residuals) and n_read < len(order):
-        rows, summary = read_standardised(
-            own.matrix, source.recipe, source.keys, order[n_read : n_read + step]
-        )
-        rows = rows[summary["tested"]][: len(residuals) - n_kept]
+        rows = _varying(own, source.recipe, source.keys, order[n_read : n_read + step])[
+            : len(residuals) - n_kept
+        ]
         residuals[n_kept : n_kept + len(rows)] = plain.space.samples(rows.astype(np.float64))
         n_read, n_kept = n_read + step, n_kept + len(rows)
     return residuals[:n_kept]
@@ -154,8 +164,7 @@ def _kinship_from_genotypes(plain: "Problem", side: int) -> Floats | None:
         with progress_bar("Kinship", len(own.keys)) as advance:
             for start in range(0, len(own.keys), step):
                 features = np.arange(start, min(start + step, len(own.keys)))
-                rows, summary = read_standardised(own.matrix, recipe, own.keys, features)
-                yield space.samples(rows[summary["tested"]].astype(np.float64))
+                yield space.samples(_varying(own, recipe, own.keys, features).astype(np.float64))
                 advance(len(features))
 
     kinship = kinship_of(blocks(), n_samples)

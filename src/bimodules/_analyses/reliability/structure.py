@@ -60,10 +60,15 @@ def _cause_and_cure(views: StandardisedData, measured: Inflation) -> str:
             "The same samples vary most in both modalities, as outliers, shallow cells and poor libraries "
             "do. For that, pass sample_weights='auto', or leave them out."
         )
-    if views.problem.fitted and "related" in views.problem.fitted.names:
+    if (fitted := views.problem.fitted) and "related" in fitted.names:
+        finer = (
+            ""
+            if fitted.names["related"] == "genotypes"
+            else " related='genotypes' may see more of their kinship."
+        )
         return (
-            "Samples are alike in both modalities beyond what related allows for. For batches, ancestry or "
-            "depth, pass covariates (bm.pp.add_factors, bm.pp.add_depth)."
+            f"Samples are alike in both modalities beyond what related allows for.{finer} For batches, "
+            "ancestry or depth, pass covariates (bm.pp.add_factors, bm.pp.add_depth)."
         )
     return (
         "Samples that are alike in one modality are alike in the other. For relatives or repeated donors, "
