@@ -81,7 +81,7 @@ def counting_bytes(client: Any) -> Iterator[list[int]]:
         yield n_bytes
 
 
-def cluster(n_samples: int = 2500, n_snps: int = 24_000, n_genes: int = 6000) -> str:
+def cluster(n_samples: int = 2500, n_snps: int = 32_000, n_genes: int = 6000) -> str:
     import dask.array as da
     from distributed import Client, LocalCluster
 
@@ -95,7 +95,7 @@ def cluster(n_samples: int = 2500, n_snps: int = 24_000, n_genes: int = 6000) ->
             da.from_array(adata.X, chunks=(-1, 500)).to_zarr(f"{folder}/{name}")
             adata.X = da.from_zarr(f"{folder}/{name}")
         for n_workers in (1, 2, 4):
-            where = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
+            where = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
             with (
                 LocalCluster(n_workers=n_workers, threads_per_worker=1, **where) as workers,
                 Client(workers.scheduler_address) as client,
