@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from measure import describe_machine, seconds_and_peak
 from mudata import MuData
