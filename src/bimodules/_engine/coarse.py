@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from .._runtime.jit import lean_kernel
 from ..core.arrays import Counts, Floats32, Indices
 from .hits import RawHits, Records
-from .vector_code import F32, I8, I16, I32, I64, WORD, aligned, at, call, lowest_bit, spread
+from .vector_code import F32, I8, I16, I32, I64, WORD, aligned, at, call, lowest_bit, prefetch, spread
 
 ROW_PANEL = 4
 _LANES, _TARGET_PANEL = 8, 16
@@ -145,8 +145,15 @@ def _screen_tile(
     found: Indices,
     n_found: int,
 ) -> int:
+    n_lines = vectors.strides[0] // (64 * len(targets)) + 1
     for i in range(start, stop):
         for j in range(len(targets)):
+            # Nearly every row has a pair in doubt, and would wait for its float32 values.
+            for ahead in range((i + 1) * ROW_PANEL, (i + 2) * ROW_PANEL):
+                if ahead < len(members):
+                    prefetch(
+                        vectors.ctypes.data + members[ahead] * vectors.strides[0] + 64 * j * n_lines, n_lines
+                    )
             in_doubt = _block(
                 panels.ctypes.data + i * panels.strides[0],
                 limits.ctypes.data + i * ROW_PANEL * limits.strides[0],

@@ -84,6 +84,18 @@ def each_bit(builder: Any, word: Any) -> Iterator[Any]:
 
 
 @intrinsic
+def prefetch(_: Any, address: Any, n_lines: Any) -> Any:
+    """Start bringing some cache lines to the second-level cache. Unmapped addresses are harmless."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        with cgutils.for_range(builder, arguments[1]) as line:
+            pointer = at(builder, arguments[0], line.index, I64(16), 0, I8)
+            call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
+
+    return numba.void(numba.intp, numba.intp), generate
+
+
+@intrinsic
 def lowest_bit(_: Any, word: Any) -> Any:
     """Return the position of the lowest bit that is set."""
     return numba.int64(numba.int64), lambda _c, builder, _s, given: builder.cttz(given[0], ir.IntType(1)(1))

@@ -56,7 +56,8 @@ def standardise(
         _inspect(values, values.view(np.uint64), weights, rounding, summary[piece])
         if recipe.rank:
             values = _normal_scores(values, mix(feature_keys[piece, None], recipe.sample_keys))
-        noise = _centre(values, summary[piece], 0.0 if recipe.rank else rounding)
+        noise = np.zeros(len(values))
+        _centre(values, summary[piece], 0.0 if recipe.rank else rounding, noise)
         values = recipe.space.whiten(values)
         if recipe.own_ratios is not None:
             values = recipe.own_ratios.apply(white.residuals(values))
@@ -114,17 +115,26 @@ def _inspect(values: Floats, bits: Hashes, weights: Hashes, rounding: float, sum
                 row[j] = mean if np.isnan(row[j]) else row[j]
 
 
-def _centre(values: Floats, summary: Any, rounding: float) -> Floats:
-    """Centre each row, and return the squared length under which its residual is only rounding."""
-    values[~summary["tested"]] = 0.0
-    magnitudes = np.maximum(np.abs(summary["lowest"]), np.abs(summary["highest"]))
-    # Scaled first, or the squares of very large or small values would leave the range of float64.
-    if rounding and (extreme := summary["tested"] & ((magnitudes > 1e50) | (magnitudes < 1e-50))).any():
-        values[extreme] /= magnitudes[extreme, None]
-    means = np.einsum("ij->i", values) / values.shape[1]
-    values -= means[:, None]
-    squares = np.vecdot(values, values)
-    return np.maximum(1e-12 * squares, (rounding / 4) ** 2 * (squares + values.shape[1] * means**2))
+@lean_kernel
+def _centre(values: Floats, summary: Any, rounding: float, noise: Floats) -> None:
+    """Centre each row, and write to `noise` the squared length under which its residual is only rounding."""
+    for i in range(len(values)):
+        row = values[i]
+        if not summary[i].tested:
+            for j in range(len(row)):
+                row[j] = 0.0
+            continue
+        # Scaled first, or the squares of very large or small values would leave the range of float64.
+        scale = 1 / max(abs(summary[i].lowest), abs(summary[i].highest)) if rounding else 1.0
+        total, squares = 0.0, 0.0
+        for j in range(len(row)):
+            row[j] *= scale
+            total += row[j]
+        mean = total / len(row)
+        for j in range(len(row)):
+            row[j] -= mean
+            squares += row[j] * row[j]
+        noise[i] = max(1e-12 * squares, (rounding / 4) ** 2 * (squares + mean * total))
 
 
 def _normalise(residuals: Floats, noise: Floats, summary: Any, out: Floats32) -> None:
