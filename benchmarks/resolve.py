@@ -57,7 +57,7 @@ def sides(mdata: MuData) -> Iterator[tuple[int, pd.Series, pd.Series]]:
 
 
 def jaccard_without_bridges(mdata: MuData) -> float:
-    """A bridge truly correlates with two planted bimodules, but belongs to neither. Overlook it."""
+    """Overlook the bridges, which truly correlate with two planted bimodules but belong to neither."""
     truth = mdata.uns["truth"]
     found = [(set(x), set(y) - set(truth["bridges"]["y"])) for _, x, y in sides(mdata)]
     best = []
