@@ -68,7 +68,7 @@ def test_a_whole_whose_parts_are_known_already_does_not_come_back(monkeypatch):
     def with_a_stray_too(self, stable):
         return stable | {(x + np.int32(119).tobytes(), y): 1 for x, y in stable}
 
-    monkeypatch.setattr("bimodules.core.resolve._Resolver._representatives", with_a_stray_too)
+    monkeypatch.setattr("bimodules.core.resolve.resolver._Resolver._representatives", with_a_stray_too)
     assert run(mdata, resolve=True)["members"].equals(expected["members"])
 
 

@@ -8,12 +8,12 @@ from .._mudata.store import read_mods, read_run
 from .._run.reload import load_residuals
 from .._run.rows import members_of
 from .._run.weights import each_bimodule, intact
-from ..core import signals
 from ..core.flavors import FLAVORS
 from ..core.null import Level
+from ..core.resolve import signals
 
 
-def find_signals(mdata: MuData, key: str, numbers: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
+def signal_tables(mdata: MuData, key: str, numbers: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return a row for each signal, and one for each x member with its lead. Names are the stored ones.
 
     Bimodules that have lost a feature since the run are left out, with a message.

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._validate import check_choice, check_count, check_fraction, is_number
 from ..core.flavors import FLAVORS
-from ..core.split import LIMIT
+from ..core.resolve.split import LIMIT
 
 FLAVOR_DEFAULTS = ("max_size", "representative")
 """The arguments that the flavor fills in."""

@@ -30,7 +30,7 @@ from ..core.flavors import FLAVORS
 from ..core.hashing import mix, random_order
 from ..core.null import Level
 from ..core.procedure import Options, Result, find_bimodules
-from ..core.resolve import find_resolved
+from ..core.resolve.resolver import find_resolved
 from .problem import Problem, Shuffle
 from .values import refuse_bad_values
 

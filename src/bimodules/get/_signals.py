@@ -3,7 +3,7 @@
 import pandas as pd
 from mudata import MuData
 
-from .._analyses.signals import find_signals
+from .._analyses.signals import signal_tables
 from .._mudata.features import current_names
 from .._mudata.store import read_mods
 from .._run.positions import run_positions
@@ -42,7 +42,7 @@ def signals(
     >>> bool(first["supported"] and first["start"] <= first["position"] <= first["end"])
     True
     """
-    table, members = find_signals(mdata, key, select_ids(mdata, bimodule, key=key, which=which))
+    table, members = signal_tables(mdata, key, select_ids(mdata, bimodule, key=key, which=which))
     places = run_positions(mdata, key, needed=0)[0]
     leads, own, of_lead = (
         places.reindex(names).reset_index(drop=True)

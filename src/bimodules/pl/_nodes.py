@@ -5,7 +5,7 @@ import pandas as pd
 from mudata import MuData
 
 from .. import get
-from .._analyses.signals import find_signals
+from .._analyses.signals import signal_tables
 from .._messages import logger
 from .._mudata.features import current_names
 from .._run.feature_kinds import Kind, kind_of
@@ -21,7 +21,7 @@ def signals_to_draw(mdata: MuData, bimodule: int, key: str, by_signal: bool | No
     if not (is_crowded if by_signal is None else by_signal):
         return None
     try:
-        members = find_signals(mdata, key, pd.Index([bimodule]))[1]
+        members = signal_tables(mdata, key, pd.Index([bimodule]))[1]
         if members.empty:
             raise ValueError(f"Bimodule {bimodule} has lost members, so its signals cannot be found.")
     except (ValueError, KeyError) as error:

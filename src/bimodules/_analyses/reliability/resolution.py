@@ -4,8 +4,8 @@ from ..._messages import count, warn
 from ..._run.session import StandardisedData
 from ...core.arrays import X, Y, pair_of
 from ...core.procedure import Bimodule, Data, Result
-from ...core.rescue import lost_features
-from ...core.split import LIMIT, would_split
+from ...core.resolve.rescue import lost_features
+from ...core.resolve.split import LIMIT, would_split
 
 _GIANT_FEATURES = 100
 

@@ -11,7 +11,7 @@ from mudata import MuData
 from ... import get
 from ..._analyses.activity.scores import compute_scores
 from ..._analyses.reliability.verdicts import verdicts
-from ..._analyses.signals import find_signals
+from ..._analyses.signals import signal_tables
 from ..._drawing import GenomeLine, shorten, with_middles
 from ..._messages import count, logger
 from ..._mudata.features import current_names
@@ -129,7 +129,7 @@ def _from_the_data(
     if len(whole):
         try:
             signals, scored = get.signals(mdata, whole, key=key), plotted.intersection(whole)
-            leads = find_signals(mdata, key, scored)[1]
+            leads = signal_tables(mdata, key, scored)[1]
             scores = compute_scores(mdata, key, scored).values if len(scored) else np.empty((2, 0, 0))
         except (ValueError, KeyError) as error:
             # The reason may quote samples, so it stays out of a page that is made to be sent.

@@ -5,7 +5,7 @@ from scipy import stats
 from support.plain_bsp import gamma_law, standardised
 
 from bimodules.core.null import ONE_FEATURE, Level, step_log_p
-from bimodules.core.signals import find_signals
+from bimodules.core.resolve.signals import find_signals
 
 
 @given(seed=st.integers(0, 10**6), n_y=st.sampled_from([1, 4]))

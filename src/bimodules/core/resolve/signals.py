@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Counts, Floats, Floats32, Mask
-from .null import Level, step_log_p, traces_of_rows
+from ..arrays import Counts, Floats, Floats32, Mask
+from ..null import Level, step_log_p, traces_of_rows
 
 CLUMP_R2 = 0.1
 _BLOCK = 64

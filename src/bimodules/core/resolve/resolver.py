@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Indices, Mask, Pair, Sets, X, Y, pair_of
-from .join import Family, form_families, merge, stay_together, union
-from .overlap import resolve_overlap
-from .procedure import (
+from ..arrays import Indices, Mask, Pair, Sets, X, Y, pair_of
+from ..overlap import resolve_overlap
+from ..procedure import (
     Bimodule,
     Block,
     Data,
@@ -27,6 +26,7 @@ from .procedure import (
     measure,
     passes_filter,
 )
+from .join import Family, form_families, merge, stay_together, union
 from .rescue import free_features, lost_features, search_among, signal_of_best
 from .signals import find_signals
 from .split import split

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Counts, Floats, Floats32, Mask, X, Y
-from .procedure import Block
-from .weights import leading_pair
+from ..arrays import Counts, Floats, Floats32, Mask, X, Y
+from ..procedure import Block
+from ..weights import leading_pair
 
 LIMIT = 0.7
 """The cost under which a cut may be made, for ``resolve=True``."""

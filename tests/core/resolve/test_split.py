@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support.plain_bsp import standardised
 
 from bimodules.core.procedure import Block
-from bimodules.core.split import LIMIT, Part, _cheapest_cut, split, would_split
+from bimodules.core.resolve.split import LIMIT, Part, _cheapest_cut, split, would_split
 
 
 def block_of(x, y):

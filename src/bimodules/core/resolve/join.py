@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Indices, Mask, Pair, X, Y, pair_of, positions
-from .edges import TIE
-from .procedure import Bimodule
+from ..arrays import Indices, Mask, Pair, X, Y, pair_of, positions
+from ..edges import TIE
+from ..procedure import Bimodule
 
 Family = list[Bimodule]
 """A bimodule, and weaker ones that share x features with it."""

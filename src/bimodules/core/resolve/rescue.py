@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .arrays import FeatureSet, Floats, Indices, Mask, X, Y, positions
-from .edges import TIE
-from .procedure import Bimodule, Block, Options
-from .search import Search, search
+from ..arrays import FeatureSet, Floats, Indices, Mask, X, Y, positions
+from ..edges import TIE
+from ..procedure import Bimodule, Block, Options
+from ..search import Search, search
 from .signals import CLUMP_R2
 
 

@@ -1,0 +1,1 @@
+"""What ``resolve=True`` adds to the paper. Start at `resolver`."""
