@@ -1,6 +1,7 @@
 """Execute the tutorials: the first always, and the others where their data is at hand.
 
-The data is looked for in $BIMODULES_SHARED, by default the folder `shared` beside the clone.
+The data is looked for in `bm.settings.datasetdir`, and then in $BIMODULES_SHARED, by default the folder
+`shared` beside the clone. Nothing is downloaded.
 """
 
 import argparse
@@ -14,6 +15,8 @@ import nbformat
 from nbclient import NotebookClient
 from traitlets.config import Config
 
+import bimodules as bm
+
 HERE = Path(__file__).resolve().parent
 SHARED = Path(os.environ.get("BIMODULES_SHARED") or HERE.parent.parent / "shared").resolve()
 # What each notebook reads from `bm.settings.datasetdir`, and where that lies under SHARED/data.
@@ -22,13 +25,27 @@ NEEDS = {
     "yeast": {"yeast.rda": "yeast/yeast.rda", "go": "go"},
     "geuvadis": {"geuvadis": "geuvadis"},
     "citeseq": {"pbmc_10k_protein_v3.h5ad": "citeseq/pbmc_10k_protein_v3.h5ad"},
+    "multiome": {"mouse_cortex": "multiome/snare_cortex.h5mu"},
+    "climate": {"climate": "climate"},
 }
+# The shared folder has these in another form than their sources, which `prepared.py` reads.
+PREPARED = {"mouse_cortex", "climate"}
 WARNING = re.compile(r"^\S+:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
 DURATION = re.compile(r" in [\d.,]+ (?:s|min)\b")
 
 
-def execute(notebook, sources):
+def locate(name, shared):
+    """Prefer what the reader has downloaded."""
+    own = bm.settings.datasetdir.resolve() / name
+    return own if own.exists() else SHARED / "data" / shared
+
+
+def execute(notebook, sources, prepared):
     """Run a notebook in an empty folder, whose `data` holds links to its files."""
+    start = ["import bimodules", "bimodules.settings.progress = False"]
+    for name in prepared:
+        stand_in = f"__import__('runpy').run_path({str(HERE / 'prepared.py')!r})[{name!r}]"
+        start.append(f"bimodules.datasets.{name} = lambda *a, f={stand_in}: f('data/{name}', *a)")
     environment = {**os.environ, "BIMODULES_DATA_DIR": "data"}
     environment.pop("MPLBACKEND", None)  # or the kernel would show no pictures
     with tempfile.TemporaryDirectory() as folder:
@@ -41,7 +58,7 @@ def execute(notebook, sources):
             timeout=600,
             record_timing=False,
             coalesce_streams=True,
-            extra_arguments=["--IPKernelApp.exec_lines=import bimodules; bimodules.settings.progress=False"],
+            extra_arguments=[f"--IPKernelApp.exec_lines={'; '.join(start)}"],
         ).execute(cwd=folder, env=environment)
 
 
@@ -67,17 +84,20 @@ def main():
     if unknown := set(arguments.names) - set(NEEDS):
         parser.error(f"no tutorial is named {min(unknown)!r}; choose from {', '.join(NEEDS)}")
     for name in arguments.names or NEEDS:
-        sources = {link: SHARED / "data" / source for link, source in NEEDS[name].items()}
+        sources = {link: locate(link, source) for link, source in NEEDS[name].items()}
         if absent := [source for source in sources.values() if not source.exists()]:
             print(f"Skipped {name}: there is no {absent[0]}.", flush=True)
             continue
+        prepared = [link for link in PREPARED & set(sources) if sources[link].is_relative_to(SHARED)]
+        if prepared and arguments.store:
+            sys.exit(f"To store {name}, first download its data with bm.datasets.{prepared[0]}.")
         path = HERE / f"{name}.ipynb"
         notebook = nbformat.read(path, as_version=4)
-        execute(notebook, sources)
+        execute(notebook, sources, prepared)
         if arguments.store:
             tidy(notebook)
             nbformat.write(notebook, path)
-        print(f"Ran {name}.", flush=True)
+        print(f"Ran {name}{', on a prepared copy of its data' * bool(prepared)}.", flush=True)
 
 
 if __name__ == "__main__":
