@@ -4,6 +4,8 @@ import shutil
 from importlib import metadata
 from pathlib import Path
 
+from docutils import nodes
+
 project = "bimodules"
 author = "the bimodules developers"
 copyright = f"2026, {author}"
@@ -19,8 +21,9 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
 
-autosummary_ignore_module_all = False
-autodoc_typehints = "none"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
+python_use_unqualified_type_names = True
 napoleon_google_docstring = False
 # Our Returns sections are prose and lists of fields, which napoleon would read as types.
 napoleon_custom_sections = ["Returns"]
@@ -29,6 +32,27 @@ html_theme = "furo"
 html_title = project
 html_static_path = ["_static"]
 html_css_files = ["notebooks.css"]
+
+# Intersphinx would fetch each package's index, so the few types that we show are linked by name.
+TYPES = {
+    "AnnData": "https://anndata.readthedocs.io/en/latest/generated/anndata.AnnData.html",
+    "Axes": "https://matplotlib.org/stable/api/_as_gen/matplotlib.axes.Axes.html",
+    "DataFrame": "https://pandas.pydata.org/docs/reference/api/pandas.DataFrame.html",
+    "Generator": "https://numpy.org/doc/stable/reference/random/generator.html",
+    "MuData": "https://mudata.readthedocs.io/",
+    "ndarray": "https://numpy.org/doc/stable/reference/generated/numpy.ndarray.html",
+    "Series": "https://pandas.pydata.org/docs/reference/api/pandas.Series.html",
+}
+
+
+def link_type(app, env, node, content):
+    """Link the types above, and show others as text. A broken link to a function stays a warning."""
+    if node["refdomain"] != "py" or node["reftype"] == "func":
+        return None
+    name = node["reftarget"].rpartition(".")[2]
+    if name not in TYPES:
+        return content
+    return nodes.reference("", "", content, internal=False, refuri=TYPES[name])
 
 
 def copy_tutorials(app):
@@ -46,3 +70,4 @@ def relink(app, docname, source):
 def setup(app):
     app.connect("builder-inited", copy_tutorials)
     app.connect("source-read", relink)
+    app.connect("missing-reference", link_type)

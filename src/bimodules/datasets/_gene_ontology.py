@@ -39,6 +39,11 @@ def gene_ontology(species: str) -> tuple[Path, Path]:
     -------
     The paths of ``go-basic.obo`` and of the GAF, ready for
     ``bm.tl.go_enrichment(mdata, *bm.datasets.gene_ontology("human"))``.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> obo, gaf = bm.datasets.gene_ontology("human")  # doctest: +SKIP
     """
     name = _FILES.get(str(species).lower(), str(species))
     if not re.fullmatch(r"[A-Z0-9]{3,5}-(mod|uniprot)", name):

@@ -22,6 +22,14 @@ def go_enrichment(
     ``genes``: the names that the run has for them, joined by ``", "``. Where ``var`` has gene symbols,
     ``symbols`` lists the same genes by these. After ``by_direction=True``, ``direction`` is ``"up"`` or
     ``"down"``, and rows go by that before their p-value.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.yeast()  # doctest: +SKIP
+    >>> bm.tl.bsp(mdata, resolve=True)  # doctest: +SKIP
+    >>> bm.tl.go_enrichment(mdata, *bm.datasets.gene_ontology("yeast"))  # doctest: +SKIP
+    >>> bm.get.go_enrichment(mdata).groupby("bimodule").head(1)  # doctest: +SKIP
     """
     return _terms(mdata, "go_enrichment", bimodule, key, which)
 
@@ -34,6 +42,16 @@ def gene_set_enrichment(
     Returns
     -------
     A copy, with the columns of :func:`go_enrichment`. Both ``term`` and ``name`` hold the set's name.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
+    >>> genes = bm.get.members(mdata, 0).query("modality == 'rna'")["feature"]
+    >>> bm.tl.gene_set_enrichment(mdata, {"my pathway": genes}, min_genes=1, min_term_size=1)
+    >>> bm.get.gene_set_enrichment(mdata, 0)["term"].tolist()
+    ['my pathway']
     """
     return _terms(mdata, "gene_set_enrichment", bimodule, key, which)
 
@@ -59,6 +77,16 @@ def enrichment_summary(
     For the random sets of that size, ``random_share_enriched`` is the share with any significant term and
     ``random_n_terms`` their mean number. These two are NaN but for representatives with ``n_random``.
     After ``by_direction=True`` there is a row for each ``direction`` that was tested.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
+    >>> genes = bm.get.members(mdata, 0).query("modality == 'rna'")["feature"]
+    >>> bm.tl.gene_set_enrichment(mdata, {"my pathway": genes}, min_genes=1, min_term_size=1)
+    >>> bm.get.enrichment_summary(mdata, 0, kind="gene_set")["n_terms"].tolist()
+    [1]
     """
     if kind not in ("go", "gene_set"):
         raise ValueError(f"kind must be 'go' or 'gene_set', not {kind!r}.")

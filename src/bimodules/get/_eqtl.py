@@ -21,6 +21,14 @@ def eqtls(mdata: MuData, bimodule: Selection = None, *, key: str = "bsp") -> pd.
     A copy, by falling ``abs(r)``: ``x``, ``y``, ``r``, ``p_value`` (nominal), ``distance`` and ``locality``
     (as for edges), ``cis_scan`` and ``trans_scan`` (whether that scan found it), and ``in_bimodule``
     (whether a representative holds both features).
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
+    >>> bm.tl.pairwise_eqtl(mdata)
+    >>> strongest = bm.get.eqtls(mdata).nsmallest(10, "p_value")
     """
     table = read_table(mdata, key, "eqtls", made_by="bm.tl.pairwise_eqtl")
     if bimodule is not None:
@@ -51,5 +59,14 @@ def eqtl_summary(mdata: MuData, *, key: str = "bsp") -> pd.DataFrame:
         The share of the eQTLs whose two features are in one bimodule.
     ``share_connected``
         The share of the bimodules that these eQTLs join into one connected graph.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
+    >>> bm.tl.pairwise_eqtl(mdata)
+    >>> bm.get.eqtl_summary(mdata).index.tolist()
+    ['cis', 'trans', 'both']
     """
     return read_table(mdata, key, "eqtl_summary", made_by="bm.tl.pairwise_eqtl")

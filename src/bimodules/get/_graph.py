@@ -28,6 +28,14 @@ def adjacency(
     -------
     A symmetric matrix over all of ``mdata.var``, holding the signed correlation of each essential edge.
     A feature that was dropped from its modality keeps an empty row until ``mdata.update()``.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
+    >>> bm.get.adjacency(mdata).shape
+    (6400, 6400)
     """
     edges = select_edges(mdata, bimodule, key=key, which=which)
     return matrix_over_var(mdata, read_mods(mdata, key), edges)
@@ -46,6 +54,14 @@ def graph(
     numbers of those that hold the node) and, where known, ``chrom``, ``start`` and ``end``. Edges have ``r``,
     ``weight`` (its absolute value), ``bimodules``, and the columns that later tools added to the table of
     edges.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
+    >>> bm.get.graph(mdata, 0).number_of_edges() == len(bm.get.edges(mdata, 0))
+    True
     """
     import networkx as nx
 

@@ -25,6 +25,14 @@ def positions(mdata: MuData, bimodule: Selection = None, *, key: str = "bsp") ->
     One row a feature, x first: ``modality``, ``feature``, ``chrom`` (as given), ``start`` and ``end``
     (1-based, closed), ``strand``, and ``normal_chrom``. That is spelled alike in both modalities, and is a
     categorical in natural order. All five are missing for a feature that has no position, or is gone.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
+    >>> bm.get.positions(mdata, 0).query("modality == 'snps'")["chrom"].nunique()
+    1
     """
     members = select_rows(mdata, read_table(mdata, key, "members"), bimodule, key=key, which="all")
     sides = []
@@ -48,6 +56,15 @@ def spans(
     -------
     A copy, with the columns ``bimodule``, ``modality``, ``chrom``, ``start``, ``end`` (1-based, closed) and
     ``n_features``. Within a bimodule x comes first, and chromosomes are in natural order.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
+    >>> bm.tl.chromosome_spans(mdata)
+    >>> len(bm.get.spans(mdata, 0).query("modality == 'rna'"))  # a hotspot reaches every chromosome
+    4
     """
     table = read_table(mdata, key, "spans", made_by="bm.tl.chromosome_spans")
     return select_rows(mdata, table, bimodule, key=key, which=which)

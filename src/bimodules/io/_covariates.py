@@ -46,6 +46,13 @@ def read_covariates(
     -------
     One row a sample, for ``covariates=`` of :func:`~bimodules.tl.bsp` or for ``obsm``. Columns are floats,
     booleans or categories. A slash in a name becomes ``_``, since h5mu and zarr cannot save it.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> covariates = bm.io.read_covariates("covariates.txt", samples_in="columns")
+    >>> len(covariates)  # samples are rows
+    120
     """
     wanted = as_ids(samples)
     table = LabelledTable(path, decimal, name_column=name_column, missing_code=missing_code)

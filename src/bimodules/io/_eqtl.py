@@ -67,6 +67,13 @@ def read_eqtl(
     -------
     The modalities ``snps`` and ``rna``, with the same samples. The covariates are a DataFrame in
     ``obsm["covariates"]``: pass ``covariates="covariates"`` to :func:`~bimodules.tl.bsp`.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.io.read_eqtl("study.vcf.gz", "genes.bed.gz", "covariates.txt")
+    >>> list(mdata.mod), mdata.n_obs
+    (['snps', 'rna'], 120)
     """
     check_ploidy(ploidy)
     wanted, stretch = as_ids(samples), None if region is None else Region.parse(region)

@@ -82,6 +82,12 @@ def read_genotypes(
         The mean number of alleles in a call.
     ``allele_frequency``
         The frequency of the counted allele in the samples read.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> bm.io.read_genotypes("study.vcf.gz").shape
+    (120, 400)
     """
     check_ploidy(ploidy)
     wanted, stretch = as_ids(samples), None if region is None else Region.parse(region)

@@ -40,6 +40,13 @@ def write_gmt(
     id_column
         A column of that modality's ``var`` to write in place of the names, such as gene symbols. Features
         that have no value in it are left out.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
+    >>> bm.io.write_gmt(mdata, "bimodules.gmt")
     """
     mod = read_mods(mdata, key)[announce_gene_side(mdata, key, mod)]
     table = members(mdata, bimodule, key=key, which=which)

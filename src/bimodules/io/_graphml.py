@@ -34,6 +34,13 @@ def write_graphml(
     ----------
     path
         The file to write or replace.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
+    >>> bm.io.write_graphml(mdata, "first.graphml", 0)
     """
     import networkx as nx
 

@@ -48,6 +48,12 @@ def read_phenotypes(
     -------
     Samples by features, as float64 with NaN where a value is missing. Where there are positions, ``var`` has
     ``chrom``, ``start`` and ``end`` (1-based, closed), and ``strand`` and ``symbol`` if the files give them.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> bm.io.read_phenotypes("genes.bed.gz").shape
+    (120, 60)
     """
     wanted = as_ids(samples)
     table = FeatureTable(

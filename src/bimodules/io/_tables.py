@@ -38,6 +38,13 @@ def write_tables(
     ----------
     folder
         Where to write. It is made if need be.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.simulate_eqtl()
+    >>> bm.tl.bsp(mdata, covariates="covariates", resolve=True)
+    >>> bm.io.write_tables(mdata, "tables")
     """
     run = dict(read_run(mdata, key))
     for name, tool in _STUDIES.items():

@@ -81,6 +81,14 @@ def go_enrichment(
     Stores the tables of :func:`bimodules.get.go_enrichment` and :func:`bimodules.get.enrichment_summary`, in
     place of earlier ones. The settings and the ontology's release go to
     ``mdata.uns[key]["go_enrichment_params"]``.
+
+    Examples
+    --------
+    >>> import bimodules as bm
+    >>> mdata = bm.datasets.yeast()  # doctest: +SKIP
+    >>> bm.tl.bsp(mdata, resolve=True)  # doctest: +SKIP
+    >>> bm.tl.go_enrichment(mdata, *bm.datasets.gene_ontology("yeast"))  # doctest: +SKIP
+    >>> bm.get.go_enrichment(mdata).groupby("bimodule").head(1)  # doctest: +SKIP
     """
     limits, seed = Limits(min_genes, min_term_size, alpha, n_random, by_direction), seed_of(rng)
     limits.check()
