@@ -31,7 +31,7 @@ NEEDS = {
 # The shared folder has these in another form than their sources, which `prepared.py` reads.
 PREPARED = {"mouse_cortex", "climate"}
 WARNING = re.compile(r"^\S+:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
-DURATION = re.compile(r" in [\d.,]+ (?:s|min)\b")
+PASSING = re.compile(r" in [\d.,]+ (?:s|min)\b|Compiling for this processor.*\n")
 
 
 def locate(name, shared):
@@ -68,7 +68,7 @@ def tidy(notebook):
         n_warnings = 0
         for output in cell.get("outputs", []):
             if output.output_type == "stream":
-                output.text, n = WARNING.subn(r"\1", DURATION.sub("", output.text))
+                output.text, n = WARNING.subn(r"\1", PASSING.sub("", output.text))
                 n_warnings += n
         if bool(n_warnings) != ("warns" in cell.metadata.get("tags", [])):
             shown = "".join(output.get("text", "") for output in cell.outputs)
