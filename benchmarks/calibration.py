@@ -1,4 +1,4 @@
-"""Whether the warnings fire where they should, and their cures work. The results are in docs/trust.md.
+"""Whether the warnings fire where they should, and their cures work. See docs/validation.md.
 
 python benchmarks/calibration.py [FOLDER] [--only tails q_values giants merging]
 """

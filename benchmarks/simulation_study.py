@@ -1,4 +1,4 @@
-"""The simulation study of Dewaskar et al. (arXiv 2009.05079). The results are in docs/comparison.md.
+"""The simulation study of Dewaskar et al. (arXiv 2009.05079). The results are in docs/validation.md.
 
 python benchmarks/simulation_study.py paper    # full size: the figures that the paper prints
 python benchmarks/simulation_study.py auto     # full size: the true edge error at alpha="auto"
@@ -111,6 +111,8 @@ def paper(mdata: MuData, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, Ro
     yield "BSP, distinct", score_run(mdata, "all", x, y)
     yield "BSP, representatives", score_run(mdata, "representative", x, y)
     yield "pairs", Truth(mdata).score_pairs(rival_methods.significant_pairs(x, y))
+    bm.tl.bsp(mdata, alpha=ALPHA, resolve=True)
+    yield "BSP, resolved", score_run(mdata, "representative", x, y)
     if len(x) >= MERGING_SAMPLES:
         bm.tl.bsp(mdata, alpha=ALPHA, background_cor=BACKGROUND_COR)
         yield "with background, distinct", score_run(mdata, "all", x, y)
@@ -127,6 +129,8 @@ def rivals(mdata: MuData, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, R
     truth = Truth(mdata)
     bm.tl.bsp(mdata, alpha=ALPHA)
     yield "BSP", score_run(mdata, "representative", x, y)
+    bm.tl.bsp(mdata, alpha=ALPHA, resolve=True)
+    yield "BSP, resolved", score_run(mdata, "representative", x, y)
     pairs = rival_methods.significant_pairs(x, y)
     yield "pairs", truth.score_pairs(pairs)
     yield "CONDOR", truth.score_sets(rival_methods.condor(pairs, giant_only=True), x, y)

@@ -1,5 +1,6 @@
 """Sphinx settings. The build needs no network, and shows the tutorials' stored outputs."""
 
+import re
 import shutil
 from importlib import metadata
 from pathlib import Path
@@ -55,6 +56,13 @@ def link_type(app, env, node, content):
     return nodes.reference("", "", content, internal=False, refuri=TYPES[name])
 
 
+def shorten_types(app, doctree, docname):
+    """Sphinx leaves markup such as `~typing.` in a type that has a Literal within a Mapping."""
+    for text in list(doctree.findall(nodes.Text)):
+        if (short := re.sub(r"~(?:typing|collections\.abc)\.", "", text)) != text:
+            text.parent.replace(text, nodes.Text(short))
+
+
 def copy_tutorials(app):
     """Sphinx reads only what lies under docs/."""
     target = Path(app.srcdir, "tutorials")
@@ -71,3 +79,4 @@ def setup(app):
     app.connect("builder-inited", copy_tutorials)
     app.connect("source-read", relink)
     app.connect("missing-reference", link_type)
+    app.connect("doctree-resolved", shorten_types)

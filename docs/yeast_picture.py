@@ -8,12 +8,11 @@ from PIL import Image
 import bimodules as bm
 
 mdata = bm.datasets.yeast()
-bm.tl.bsp(mdata)
+bm.tl.bsp(mdata, resolve=True)
 bm.tl.annotate_locality(mdata, window=50_000)
 
-# Of the bimodules that hold HAP1's target ERG11, the one that most searches reach.
-holding = bm.get.members(mdata).query("feature == 'ERG11'")["bimodule"]
-hap1 = bm.get.bimodules(mdata).loc[holding, "n_seeds"].idxmax()
+genes = bm.get.members(mdata).query("feature == 'HMG1'")  # a target of HAP1
+hap1 = genes.set_index("bimodule")["strength"].idxmax()
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4.8), width_ratios=(2, 3), layout="constrained")
 bm.pl.eqtl_map(mdata, ax=left)

@@ -126,7 +126,7 @@ def gene_set_enrichment(
     rng: int | np.random.Generator | None = 0,
     key: str = "bsp",
 ) -> None:
-    """Test the genes of each bimodule for enrichment in named sets, as :func:`go_enrichment` does for GO.
+    """Test the genes of each bimodule for enrichment in named sets, such as pathways.
 
     Parameters
     ----------
