@@ -1,6 +1,7 @@
 """Each way of multiplying, against whole numbers in numpy or against float64."""
 
 from functools import cache, partial
+from unittest.mock import patch
 
 import numba
 import numpy as np
@@ -12,12 +13,11 @@ from numba.extending import intrinsic
 from support.helpers import assert_same_tables, run
 
 import bimodules as bm
-from bimodules._engine import backend_threads, coarse, integers, product, scoring, vector_code
+from bimodules._engine import backend_threads, coarse, coarse_blocks, integers, product, scoring, vector_code
 from bimodules._engine.hits import TooManyHitsError
 from bimodules.core.arrays import Sets
 
 seeds = st.integers(0, 10**6)
-needs_avx2 = pytest.mark.skipif(integers.AVX2 not in integers.AVAILABLE, reason="needs a processor with AVX2")
 
 # Rounding errors add up, not cancel, in features with few distinct values. Flat ones make the largest sums.
 DRAWS = {
@@ -86,9 +86,19 @@ def test_every_instruction_set_gives_the_same_bits(instructions, seed, n_dims, k
     assert not tile[:, 96:].any()
 
 
-@needs_avx2
+@pytest.fixture(
+    scope="module", params=[coarse_blocks.VNNI, coarse_blocks.AVX2], ids=lambda kind: kind.feature
+)
+def eight_bits(request):
+    if request.param not in coarse_blocks.AVAILABLE:
+        pytest.skip(f"needs {request.param.feature}")
+    with patch.object(coarse_blocks, "BEST", request.param):
+        yield
+
+
+@pytest.mark.usefixtures("eight_bits")
 @pytest.mark.parametrize("kind", DRAWS)
-@given(seed=seeds, n_dims=st.sampled_from([3, 57, 72, 199, 600]))
+@given(seed=seeds, n_dims=st.sampled_from([32, 57, 64, 72, 199, 600, 2048]))
 def test_eight_bits_miss_no_pair_that_only_just_reaches_its_cutoff(kind, seed, n_dims):
     vectors, rng = unit_rows(kind, seed, (230, n_dims)), np.random.default_rng(seed)
     members = rng.permutation(230)[:41].astype(np.int32)
@@ -104,7 +114,7 @@ def test_eight_bits_miss_no_pair_that_only_just_reaches_its_cutoff(kind, seed, n
     np.testing.assert_allclose(hits.statistics, exact[hits.sets, hits.features - 1000], atol=1e-5)
 
 
-@needs_avx2
+@pytest.mark.usefixtures("eight_bits")
 @pytest.mark.parametrize(("kind", "pays"), [("normal", True), ("heavy tails", False)])
 def test_eight_bits_are_used_only_where_they_rule_out_most_pairs(kind, pays):
     vectors = unit_rows(kind, 0, (600, 900))
@@ -112,14 +122,14 @@ def test_eight_bits_are_used_only_where_they_rule_out_most_pairs(kind, pays):
     assert coarse.pays(vectors, np.arange(300, dtype=np.int32), cutoffs, vectors[300:]) == pays
 
 
-@needs_avx2
+@pytest.mark.usefixtures("eight_bits")
 @pytest.mark.filterwarnings("ignore:Giant", "ignore:Heavy")
 @pytest.mark.parametrize("options", [{}, {"seeds": 0.3}])
 def test_eight_bits_give_the_tables_of_float32(monkeypatch, options):
     mdata, used = bm.datasets.simulate(150, 900, 500, 8), []
     monkeypatch.setattr(product, "use_integers", False)
     expected = run(mdata, **options)
-    monkeypatch.setattr(product, "has_coarse", lambda _: True)
+    monkeypatch.setattr(product, "use_integers", True)
     monkeypatch.setattr(backend_threads, "_MIN_COARSE_ROWS", 0)
     monkeypatch.setattr(backend_threads, "_MIN_COARSE_OPERATIONS", 0)
     monkeypatch.setattr(coarse, "pays", lambda *_: used.append(True) or True)

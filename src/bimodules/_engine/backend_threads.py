@@ -19,6 +19,7 @@ from .kept_rows import KeptRows
 from .product import TILE
 from .sparse_product import SparseProduct
 from .sparse_store import SparseView
+from .vector_code import SHORTEST_DOT
 
 # Some hundredths of a second: long beside the hand-over to a thread, short beside Ctrl-C.
 _TASK_OPERATIONS = 2e9
@@ -137,7 +138,7 @@ class LocalBackend:
 
         if wanted.all() and self._coarse_pays(work, vectors, at, cutoffs):
             singles = coarse.CoarseRows.of(vectors, at[work.sets.members], cutoffs)
-            costs = np.full(len(singles.panels), coarse.ROW_PANEL * self.n_dims // 4)
+            costs = np.full(len(singles.panels), singles.kind.rows * self.n_dims // 4)
             return self._tasks(screen, np.arange(len(costs)), costs, targets.n_features)
         rows = scoring.rows_for(vectors, at[batches.rows], precise=work.precise)
         additions = np.diff(work.sets.starts[batches.set_cuts])
@@ -147,7 +148,8 @@ class LocalBackend:
     def _coarse_pays(self, work: Work, vectors: Floats32, at: Indices, cutoffs: Floats32) -> bool:
         n_sets, n_targets = work.sets.n_sets, self.n_features[1 - work.side]
         large = n_sets >= _MIN_COARSE_ROWS and n_sets * n_targets * self.n_dims >= _MIN_COARSE_OPERATIONS
-        if not (large and product.has_coarse(self.n_dims) and (work.sets.sizes == 1).all()):
+        possible = product.in_integers(self.n_dims) and self.n_dims >= SHORTEST_DOT
+        if not (large and possible and (work.sets.sizes == 1).all()):
             return False
         some = self.take(1 - work.side, np.arange(0, n_targets, max(1, n_targets // TILE), dtype=np.int32))
         return coarse.pays(vectors, at[work.sets.members], cutoffs, some)

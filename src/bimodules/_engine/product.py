@@ -48,11 +48,6 @@ def in_integers(n_dims: int) -> bool:
     return use_integers and n_dims <= _MAX_INTEGER_DIMS
 
 
-def has_coarse(n_dims: int) -> bool:
-    """Say whether 8-bit screening is to be had. It is not known to beat VNNI's 16 bits."""
-    return in_integers(n_dims) and integers.BEST is integers.AVX2
-
-
 def cost(n_dims: int) -> int:
     """Return what one entry of a tile costs, in float32 multiply-adds."""
     return -(-n_dims // 2) if in_integers(n_dims) else n_dims
