@@ -171,7 +171,7 @@ def depth(folder: Path) -> Rows:
         bm.pp.add_depth(mdata)
         for covariates in (None, "depth"):
             stats = search(mdata, transform={"rna": "rank"}, covariates=covariates)
-            shown = {key: stats[key] for key in ("n", "follows_depth", "depth_cor", "shared_structure")}
+            shown = {key: stats.get(key) for key in ("n", "follows_depth", "depth_cor", "shared_structure")}
             yield {"data": name, "covariates": covariates, **shown}
 
 

@@ -1,3 +1,5 @@
+import json
+
 import mudata
 import numpy as np
 import pandas as pd
@@ -43,7 +45,8 @@ def test_a_run_warns_of_depth_until_it_is_removed(real, request):
     with pytest.warns(UserWarning, match=r"Sequencing depth: .* bimodule 0 .*add_depth"):
         bm.tl.bsp(mdata, transform={"rna": "rank"})
     assert mdata.uns["bsp"]["stats"]["follows_depth"]
-    assert 0 in mdata.uns["bsp"]["stats"]["depth_bimodules"]
+    assert "0" in mdata.uns["bsp"]["stats"]["depth_bimodules"].split()
+    assert json.loads(json.dumps(mdata.uns["bsp"]["stats"])) == mdata.uns["bsp"]["stats"]
     bm.pp.add_depth(mdata)
     bm.tl.bsp(mdata, transform={"rna": "rank"}, covariates="depth")
     assert not mdata.uns["bsp"]["stats"]["follows_depth"]

@@ -51,6 +51,9 @@ def test_rescaling_shifting_and_negating_features(seed):
     signs = rng.choice([-1, 1], x.shape[1])
     changed = run(two_modalities(x * signs * 10.0 ** rng.integers(-200, 200, x.shape[1]), 3 * y + 1000))
     changed["edges"]["r"] *= signs[[int(name[1:]) for name in changed["edges"]["x"]]]
+    members = changed["members"]
+    of_x = members["modality"] == "x"
+    members.loc[of_x, "weight"] *= signs[[int(name[1:]) for name in members["feature"][of_x]]].astype("f4")
     assert_same_tables(changed, expected, atol=1e-7)
 
 

@@ -26,7 +26,7 @@ def check_depth(views: StandardisedData, result: Result) -> dict[str, Any]:
     found = result.representatives[:_MAX_BIMODULES]
     depths = {side: own for side in (X, Y) if found and (own := _log_detected(views, side)) is not None}
     if not depths:
-        return {"depth_cor": np.nan, "follows_depth": False, "depth_bimodules": np.empty(0, dtype=np.int64)}
+        return {"follows_depth": False}
     against = _unit(np.array(list(depths.values())))
     r = np.array([np.abs(_unit(_scores(views, own)) @ against.T).max(axis=0) for own in found])
     numbers = np.flatnonzero(r.max(axis=1) > LIMIT)
@@ -38,7 +38,9 @@ def check_depth(views: StandardisedData, result: Result) -> dict[str, Any]:
             f"that a sample has (|r| = {first.max():.2f}){others}. It may be depth and not biology. Call "
             "bm.pp.add_depth(mdata), and search again with covariates='depth'."
         )
-    return {"depth_cor": float(r.max()), "follows_depth": bool(len(numbers)), "depth_bimodules": numbers}
+    # As text, since `stats` holds no arrays: users compare it with == and write it as JSON.
+    which = " ".join(map(str, numbers))
+    return {"depth_cor": float(r.max()), "follows_depth": bool(len(numbers)), "depth_bimodules": which}
 
 
 def _log_detected(views: StandardisedData, side: int) -> Floats | None:

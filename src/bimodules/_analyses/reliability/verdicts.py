@@ -85,7 +85,7 @@ def _independence(params: Mapping[str, Any], stats: Mapping[str, Any]) -> Verdic
 def _depth(stats: Mapping[str, Any]) -> Iterator[Verdict]:
     check, r = "Sequencing depth", stats.get("depth_cor", np.nan)
     if stats.get("follows_depth"):
-        numbers = [str(number) for number in stats["depth_bimodules"]]
+        numbers = stats["depth_bimodules"].split()
         yield Verdict(
             check,
             "warning",
