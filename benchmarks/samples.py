@@ -246,12 +246,12 @@ def copies(cells: MuData, n_copies: int) -> MuData:
 
 @command
 def scaling(folder: Path) -> Rows:
-    """CPU seconds for the cortex, and for ten times its cells in as many metacells or ten times as many."""
+    """CPU seconds for the cortex, and for ten times its cells."""
     cells = read_cortex(folder)
     search(bm.pp.metacells(cells[:1000].copy()), resolve=True)  # compiles
-    for n_copies, size in ((1, 25), (10, 250), (10, 25)):
+    for n_copies in (1, 10):
         mdata, started = copies(cells, n_copies), time.process_time()
-        meta = bm.pp.metacells(mdata, size=size)
+        meta = bm.pp.metacells(mdata)
         summed = time.process_time()
         n_found = search(meta, resolve=True)["n"]
         yield {

@@ -1,3 +1,4 @@
+import anndata
 import dask.array as da
 import mudata
 import numpy as np
@@ -118,3 +119,10 @@ def test_what_is_not_counts_or_too_few_is_refused():
     assert (
         bm.pp.metacells(mdata, layer={"rna": "counts"})["rna"].X.sum() == mdata["rna"].layers["counts"].sum()
     )
+
+
+@pytest.mark.parametrize(("n_cells", "n_metacells"), [(1000, 40), (12_500, 500), (30_000, 500)])
+def test_the_default_size_grows_with_the_cells(n_cells, n_metacells):
+    counts = np.random.default_rng(0).poisson(2, (n_cells, 8))
+    meta = bm.pp.metacells(mudata.MuData({"rna": anndata.AnnData(counts)}))
+    assert meta.obs["n_cells"].tolist() == [n_cells // n_metacells] * n_metacells

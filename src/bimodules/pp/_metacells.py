@@ -26,6 +26,9 @@ from .._run.problem import hash_names
 from .._validate import check_count
 from ._depth import depth_table
 
+_LEAST_DEFAULT_SIZE = 25
+# With thousands of metacells nearly every feature joins every set, which makes the search slow.
+_MOST_BY_DEFAULT = 500
 _MIN_METACELLS_SEEN = 20
 _MAX_LABELS = 1000
 
@@ -33,7 +36,7 @@ _MAX_LABELS = 1000
 def metacells(
     mdata: MuData,
     by: str = "rna",
-    size: int = 25,
+    size: int | None = None,
     within: str | Sequence[str] | None = None,
     *,
     layer: str | Mapping[str, str | None] | None = None,
@@ -56,7 +59,8 @@ def metacells(
     by
         The modality that says which cells are alike, by 30 principal components of its log-normalised counts.
     size
-        The cells in a group. Sizes differ by at most one, but for what `within` forces.
+        The cells in a group. By default 25, or with over 12,500 cells as many as make about 500 groups. Sizes
+        differ by at most one, but for what `within` forces.
     within
         Columns of ``obs``, such as donor or cell type, whose categories a group must not cross.
     layer
@@ -91,8 +95,10 @@ def metacells(
     (20, 25, True)
     """
     check_mudata(mdata)
-    check_count("size", size, least=1)
     guide, cells = modality(mdata, by), _shared_cells(mdata)
+    if size is None:
+        size = max(_LEAST_DEFAULT_SIZE, -(-len(cells) // _MOST_BY_DEFAULT))
+    check_count("size", size, least=1)
     if len(cells) < 2 * size:
         raise ValueError(f"{count(len(cells), 'cell')} make fewer than two groups of {size:,}. Lower size.")
     within = [] if within is None else [within] if isinstance(within, str) else list(within)
