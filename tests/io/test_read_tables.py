@@ -165,7 +165,7 @@ def test_dosage_table_with_positions(file, text):
     [
         ("id,chr,pos\nother,1,5\n", "No feature was found in"),
         ("g1,1,5\ng2,1,6\n", "no columns for chromosome and start"),
-        ("id,chr,map_position\ng1,1,0.5\n", "The start is what it lacks"),
+        ("id,chr,map_position\ng1,1,0.5\n", "no column for the start, in bases"),
         ("id,chr,pos\ng1,1,5.5\n", "'pos'.*'5.5'"),
     ],
 )

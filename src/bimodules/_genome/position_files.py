@@ -72,14 +72,13 @@ def read_positions(
     positions = from_columns(table, parts, zero_based=zero_based, source=label)
     positions = find_positions(table, source=label) if positions is None else positions
     if positions is None:
-        hint = (
-            "The start is what it lacks, in bases. A map in centimorgans will not do; the search needs none."
+        lacking, hint = (
+            ("column for the start, in bases", "Centimorgans will not do. The search needs no positions.")
             if find_columns(table, "chrom")
-            else "A BED file with no header needs the ending '.bed'."
+            else ("columns for chromosome and start", "A BED file with no header needs the ending '.bed'.")
         )
         raise ValueError(
-            f"{label} has no columns for chromosome and start. It has {quote(table.columns, 8)}. To name "
-            f"them, {HOW_TO_NAME}. {hint}"
+            f"{label} has no {lacking}. It has {quote(table.columns, 8)}. To name them, {HOW_TO_NAME}. {hint}"
         )
     chosen = position_columns(table, parts)
     logger.info(
