@@ -26,7 +26,7 @@ from support import merging_data, misleading_data, real_data
 Rows = Iterator[dict[str, Any]]
 
 # The method was chosen on the simulation's seeds from 100 up, and on the decoys' seeds 0 to 3.
-DRAWS, DECOY_DRAWS = range(8), range(10, 13)
+DECOY_DRAWS = range(10, 13)
 HOTSPOTS = {
     "AMN1": (2, 556_543, "SCW11 DSE1 DSE2", "ncRNA processing"),
     "LEU2": (3, 91_324, "LEU1 OAC1 BAT1", "small molecule biosynthetic"),
@@ -71,7 +71,7 @@ def jaccard_without_bridges(mdata: MuData) -> float:
 def simulation(arguments: argparse.Namespace) -> Rows:
     for n in arguments.samples:
         draws = []
-        for seed in DRAWS:
+        for seed in range(arguments.draws):
             mdata = bm.datasets.simulate(n, 7000, 1300, 50, rng=seed)
             for resolve in runs(arguments, mdata, alpha=0.02):
                 planted, found = bm.tl.recovery(mdata), bm.get.bimodules(mdata)
@@ -192,6 +192,7 @@ def main() -> None:
     parser.add_argument("studies", nargs="+", choices=STUDIES)
     parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
     parser.add_argument("--samples", nargs="+", type=int, default=[200, 600, 2000, 6000])
+    parser.add_argument("--draws", type=int, default=8, help="of the simulation, for each number of samples")
     parser.add_argument("--resolved-only", action="store_true", help="leave the published method out")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")

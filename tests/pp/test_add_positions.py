@@ -309,7 +309,7 @@ def test_tables_of_other_tools(write, text, end):
 
 
 def test_samples_are_no_positions(write):
-    with pytest.raises(ValueError, match="no columns for chromosome and start"):
+    with pytest.raises(ValueError, match="no column for the start"):
         placed(["A"], write("counts.txt", "gene chr S1 S2 S3\nA 1 5 8 2\n"))
 
 
