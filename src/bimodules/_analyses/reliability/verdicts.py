@@ -126,7 +126,7 @@ def _resolution(params: Mapping[str, Any], stats: Mapping[str, Any]) -> Iterator
 def _unresolved(check: str, text: str, params: Mapping[str, Any], cure: str) -> Verdict:
     """Warn as the run did, which is only where `resolve` was off."""
     if "resolve" in params:
-        return Verdict(check, "passed", text, "resolve=True often leaves a few such, and they need no action.")
+        return Verdict(check, "passed", text, "A few such are usual after resolve, and need no action.")
     return Verdict(check, "warning", text, cure)
 
 
