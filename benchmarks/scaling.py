@@ -102,7 +102,8 @@ def cluster(n_samples: int = 2500, n_snps: int = 32_000, n_genes: int = 6000) ->
             ):
                 bm.tl.bsp(small, client=client)  # loads the kernels
                 with counting_bytes(client) as n_bytes:
-                    times.append(seconds(partial(bm.tl.bsp, mdata, client=client)))
+                    once = seconds(partial(bm.tl.bsp, mdata, client=client))
+                times.append(min(once, seconds(partial(bm.tl.bsp, mdata, client=client), 2)))
             same = mdata.uns["bsp"]["members"].equals(mdata.uns["threads"]["members"])
             lines.append(
                 f"{n_workers} of one thread each: {times[-1]:.1f} s, {n_bytes[0] / 1e6:.0f} MB through the "

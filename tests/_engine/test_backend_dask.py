@@ -10,17 +10,21 @@ from scipy import sparse
 from support.helpers import assert_same_tables, run, tables, two_modalities
 
 import bimodules as bm
+from bimodules._engine import backend_dask
 from bimodules._engine.backend_dask import ClusterBackend
 from bimodules._engine.describe import FastData
 
 distributed = pytest.importorskip("distributed")
 dask_array = pytest.importorskip("dask.array")
+dask_config = pytest.importorskip("dask.config")
 
 
 @pytest.fixture(scope="module")
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with (
+        # Or a worker that is slow to start loses shards to the other, and where they lie is chance.
+        dask_config.set({"distributed.scheduler.work-stealing": False}),
         distributed.LocalCluster(**options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
@@ -76,6 +80,25 @@ def test_workers_read_a_dask_input_themselves(client, mdata):
         read_elsewhere, meta=values[:0, :0]
     )
     assert_same_tables(run(mdata, client=client), expected)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_each_worker_holds_as_many_features(client, lazy, monkeypatch):
+    mdata, score, held = bm.datasets.simulate_eqtl(120, 900, 80), ClusterBackend.score, []
+    if lazy:
+        mdata["snps"].X = dask_array.from_array(mdata["snps"].X, chunks=(-1, 100))
+
+    def note_and_score(self, *arguments):
+        for shards, starts in zip(self._shards, self._starts, strict=True):
+            holders = client.who_has(shards)
+            by_shard = pd.Series(np.diff(starts), [holders[shard.key][0] for shard in shards])
+            held.append(by_shard.groupby(level=0).sum().tolist())
+        return score(self, *arguments)
+
+    monkeypatch.setattr(backend_dask, "_SHARD_BYTES", 4 * 119 * 200)  # five shards would do
+    monkeypatch.setattr(ClusterBackend, "score", note_and_score)
+    run(mdata, client=client)
+    assert held[:2] == [[450, 450], [40, 40]]
 
 
 def test_a_worker_killed_midway(client, mdata, monkeypatch):

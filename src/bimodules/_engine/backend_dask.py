@@ -66,12 +66,17 @@ def _score(shard: _Shard, job: _Job, vectors: Floats32, first: int) -> RawHits:
     return scoring.score(job.batches, rows, every, job.cutoffs, shard.rows, first, job.limit)
 
 
+def _preferably_on(workers: Sequence[str]) -> dict[str, Any]:
+    return {"workers": list(workers), "allow_other_workers": True} if workers else {}
+
+
 class ClusterBackend:
     """Scores sets on the workers of a ``dask.distributed.Client``."""
 
     def __init__(self, sources: Sequence[Source], client: Any, progress: Progress) -> None:
         self._client = client
-        self.n_threads = max(1, sum(client.nthreads().values()))
+        self._seats = [worker for worker, n_threads in client.nthreads().items() for _ in range(n_threads)]
+        self.n_threads = max(1, len(self._seats))
         self.n_dims = sources[0].recipe.space.n_dims
         self._shards = [self._submit_shards(source) for source in sources]
         self.summaries: list[np.ndarray[Any, Any]] = []
@@ -89,29 +94,30 @@ class ClusterBackend:
     def _submit_shards(self, source: Source) -> list[Any]:
         import dask
 
-        step = max(1, min(_SHARD_BYTES // (4 * self.n_dims), -(-len(source.keys) // (2 * self.n_threads))))
+        # A shard is scored where it lies, so every thread gets as many. The scheduler deals them unevenly.
+        n_each = max(2, -(-4 * self.n_dims * len(source.keys) // (_SHARD_BYTES * self.n_threads)))
+        spans = source.spans(max(1, -(-len(source.keys) // (n_each * self.n_threads))))
         recipe = self._send(source.recipe)
         shards = []
-        for span in source.spans(step):
-            block = source.block(span.start, span.stop)
+        for i, span in enumerate(spans):
+            block, rest = source.block(span.start, span.stop), (source.keys[span], source.shuffled[span])
+            place = _preferably_on(self._seats[i % self.n_threads :][:1])
             if dask.is_dask_collection(block):
-                task = dask.delayed(_make_shard, pure=False)(
-                    block, recipe, source.keys[span], source.shuffled[span]
-                )
-                shards.append(self._client.compute(task))
+                task = dask.delayed(_make_shard, pure=False)(block, recipe, *rest)
+                shards.append(self._client.compute(task, **place))
             else:
-                arguments = self._send(block), recipe, source.keys[span], source.shuffled[span]
-                shards.append(self._client.submit(_make_shard, *arguments, pure=False))
+                sent = self._send(block, **place)
+                shards.append(self._client.submit(_make_shard, sent, recipe, *rest, pure=False, **place))
         return shards
 
-    def _send(self, value: object) -> Any:
-        return self._submit(_Parcel(value))
+    def _send(self, value: object, **place: Any) -> Any:
+        return self._submit(_Parcel(value), **place)
 
-    def _submit(self, function: Callable[..., Any], *futures: Any) -> Any:
+    def _submit(self, function: Callable[..., Any], *futures: Any, **place: Any) -> Any:
         # The filters belong to the process, and selection submits from several threads.
         with _FILTERS, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(function, *futures, key=f"bimodules-{uuid.uuid4().hex}")
+            return self._client.submit(function, *futures, key=f"bimodules-{uuid.uuid4().hex}", **place)
 
     def _rows(self, side: int, features: Indices) -> Any:
         """Have a worker gather the rows of these features, which rise, from the others."""
@@ -157,8 +163,7 @@ class ClusterBackend:
                 vectors,
                 int(first),
                 pure=False,
-                workers=holders.get(shard.key) or None,
-                allow_other_workers=bool(holders.get(shard.key)),
+                **_preferably_on(holders.get(shard.key, ())),
             )
             for shard, first in zip(shards, starts[:-1], strict=True)
         ]
