@@ -16,15 +16,12 @@ from bimodules._engine.describe import FastData
 
 distributed = pytest.importorskip("distributed")
 dask_array = pytest.importorskip("dask.array")
-dask_config = pytest.importorskip("dask.config")
 
 
 @pytest.fixture(scope="module")
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with (
-        # Or a worker that is slow to start loses shards to the other, and where they lie is chance.
-        dask_config.set({"distributed.scheduler.work-stealing": False}),
         distributed.LocalCluster(**options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
@@ -95,6 +92,8 @@ def test_each_worker_holds_as_many_features(client, lazy, monkeypatch):
             held.append(by_shard.groupby(level=0).sum().tolist())
         return score(self, *arguments)
 
+    # Or a worker that is slow to start loses shards to the other, and where they lie is chance.
+    monkeypatch.setattr(client.cluster.scheduler.extensions["stealing"], "move_task_request", lambda *_: None)
     monkeypatch.setattr(backend_dask, "_SHARD_BYTES", 4 * 119 * 200)  # five shards would do
     monkeypatch.setattr(ClusterBackend, "score", note_and_score)
     run(mdata, client=client)

@@ -10,6 +10,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,8 +76,9 @@ class ClusterBackend:
 
     def __init__(self, sources: Sequence[Source], client: Any, progress: Progress) -> None:
         self._client = client
-        self._seats = [worker for worker, n_threads in client.nthreads().items() for _ in range(n_threads)]
-        self.n_threads = max(1, len(self._seats))
+        seats = [worker for worker, n_threads in client.nthreads().items() for _ in range(n_threads)]
+        self._places = [_preferably_on([worker]) for worker in seats] or [{}]  # there may be no worker yet
+        self.n_threads = len(self._places)
         self.n_dims = sources[0].recipe.space.n_dims
         self._shards = [self._submit_shards(source) for source in sources]
         self.summaries: list[np.ndarray[Any, Any]] = []
@@ -99,9 +101,8 @@ class ClusterBackend:
         spans = source.spans(max(1, -(-len(source.keys) // (n_each * self.n_threads))))
         recipe = self._send(source.recipe)
         shards = []
-        for i, span in enumerate(spans):
+        for span, place in zip(spans, cycle(self._places)):
             block, rest = source.block(span.start, span.stop), (source.keys[span], source.shuffled[span])
-            place = _preferably_on(self._seats[i % self.n_threads :][:1])
             if dask.is_dask_collection(block):
                 task = dask.delayed(_make_shard, pure=False)(block, recipe, *rest)
                 shards.append(self._client.compute(task, **place))
