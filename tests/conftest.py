@@ -37,6 +37,11 @@ def pytest_xdist_setupnodes():
         job.wait()
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Keep bytes out of test ids. Packed ones hold the time, and workers whose ids differ refuse to run."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data and reference results, which is no part of the project."""
