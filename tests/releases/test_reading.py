@@ -13,7 +13,7 @@ import bimodules as bm
 
 
 @pytest.mark.parametrize(
-    "archive", sorted(Path(__file__).parent.glob("*/stored.tar.xz")), ids=lambda own: own.parent.name
+    "archive", sorted(Path(__file__).parent.glob("*/stored.tar.xz")), ids=lambda path: path.parent.name
 )
 def test_a_stored_run_reads_like_a_new_one(archive, tmp_path):
     with tarfile.open(archive) as files:
