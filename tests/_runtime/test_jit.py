@@ -3,11 +3,14 @@
 import errno
 import os
 import runpy
+import sys
+from importlib import import_module
 
 import numba
 import pytest
-from numba.core import caching
+from numba.core import caching, codegen
 
+import bimodules as bm
 from bimodules._runtime import jit
 
 SOURCE = """
@@ -75,3 +78,53 @@ def test_compiling_is_announced_once_and_loading_is_not(load):
         with jit.announcing_compilation(said.append):
             add(1), add(1.0)
         assert len(said) == n_messages
+
+
+@pytest.mark.parametrize("changed", ["inner.py", "sizes/constants.py"])
+def test_a_change_to_one_file_reaches_the_kernels_that_depend_on_it(tmp_path, monkeypatch, changed):
+    header = "from bimodules._runtime.jit import kernel\n"
+    files = {
+        "__init__.py": "",
+        "sizes/__init__.py": "",
+        "sizes/constants.py": "STEP = 1\n",
+        "inner.py": header
+        + "from .sizes import constants\n@kernel\ndef f(v): return v + constants.STEP * 1\n",
+        "outer.py": header + "from .inner import (\n    f,\n)\n@kernel\ndef g(v): return f(v)\n",
+    }
+    (tmp_path / "upgraded/sizes").mkdir(parents=True)
+    for name, text in files.items():
+        (tmp_path / "upgraded" / name).write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def imported_anew():
+        kernel = import_module("upgraded.outer").g
+        value = kernel(0)
+        for name in [name for name in sys.modules if name.startswith("upgraded")]:
+            del sys.modules[name]
+        return value, bool(kernel.stats.cache_hits)
+
+    assert [imported_anew(), imported_anew()] == [(1, False), (1, True)]
+    n_files = len(list(tmp_path.rglob("*.nbc")))
+    (tmp_path / "upgraded" / changed).write_text(files[changed].replace("1", "5"))
+    assert imported_anew() == (5, False)
+    assert len(list(tmp_path.rglob("*.nbc"))) == n_files
+
+
+def test_no_two_processors_or_signatures_write_to_one_file(load, tmp_path, monkeypatch):
+    """Each starts from an empty folder, as it would seem to in a race."""
+    names = []
+    for value, processor in ((1, None), (1.0, None), (1, ("triple", "another", "+features"))):
+        if processor:
+            monkeypatch.setattr(codegen.CPUCodegen, "magic_tuple", lambda _, other=processor: other)
+        load(1)(value)
+        for file in list(tmp_path.rglob("*.nb[ic]")):
+            names.append(file.name)
+            file.unlink()
+    assert len(set(names)) == len(names) == 6
+
+
+def test_a_search_without_compiling_names_the_cause(monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
+    with pytest.raises(ValueError, match="Unset NUMBA_DISABLE_JIT"):
+        bm.tl.bsp(bm.datasets.simulate(30, 20, 20, 1))
