@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from bimodules.core.null import ONE_FEATURE, Law, Traces, pair_quantile, step_quantile
+from bimodules.core.null import ONE_FEATURE, NullDistribution, Traces, pair_quantile, step_quantile
 
 D = 9
 
@@ -25,7 +25,7 @@ def test_moments_match_random_rotations(m_a, m_b):
     rotations = np.linalg.qr(rng.normal(size=(60_000, D, D)))
     rotated = rotations.Q * np.sign(rotations.R.diagonal(axis1=1, axis2=2))[:, None]
     statistic = ((a @ rotated @ b.T) ** 2).sum(axis=(1, 2))
-    law = Law.between(traces(a), traces(b), D)
+    law = NullDistribution.between(traces(a), traces(b), D)
     centred = statistic - law.mean
     for draws, expected in ((statistic, law.mean), (centred**2, law.variance), (centred**3, law.third)):
         assert stats.sem(draws) < 0.03 * expected
@@ -44,7 +44,7 @@ def test_one_pair_follows_the_t_test():
 )
 def test_quantiles_and_p_values(third, reference):
     p = np.array([0.5, 1e-3, 1e-9])
-    law = Law(*np.array([[3.0], [4.0], [third]]).repeat(3, axis=1))
+    law = NullDistribution(*np.array([[3.0], [4.0], [third]]).repeat(3, axis=1))
     np.testing.assert_allclose(reference.sf(law.quantile(p)), p, rtol=1e-6)
     np.testing.assert_allclose(law.log_p(law.quantile(p)), np.log(p), rtol=1e-9)
 
@@ -53,6 +53,6 @@ def test_quantiles_and_p_values(third, reference):
 def test_log_p_far_below_the_smallest_float(shape, x):
     rest = integrate.quad(lambda t: np.exp((shape - 1) * np.log1p(t / x) - t), 0, np.inf)[0]
     expected = (shape - 1) * np.log(x) - x - special.gammaln(shape) + np.log(rest)
-    law = Law(*np.array([[shape], [shape], [2 * shape]], dtype=float))
+    law = NullDistribution(*np.array([[shape], [shape], [2 * shape]], dtype=float))
     assert expected < -580
     assert law.log_p(np.array([x])) == pytest.approx(expected, rel=1e-10)

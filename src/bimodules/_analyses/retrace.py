@@ -70,7 +70,7 @@ def retrace(mdata: MuData, key: str, side: int, name: str) -> Path:
         log10_p = math.nan
         if stable:
             statistic = _sums(views, X, positions(stable[X]), positions(stable[Y])).sum(dtype=np.float64)
-            log_p = data.law([stable]).log_p(np.array([statistic / level.widening(data.df)]))
+            log_p = data.null_distribution([stable]).log_p(np.array([statistic / level.widening(data.df)]))
             log10_p = float(log_p[0]) / math.log(10)
         return Path(
             _best_pair(views, side, seed, level), steps, ending, log10_p, seed[0] in views.seeds(side)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Counts, Floats, Floats32, Indices, Pair, Sets, X, Y, positions, size
 from ..core.edges import Edges
-from ..core.null import Law
+from ..core.null import NullDistribution
 from ..core.procedure import Bimodule, Block, Ends, Options
 from ..core.search import Search, SearchEnd
 from ..core.weights import Weights
@@ -58,10 +58,10 @@ class FastData:
         firsts = self.steps.first[Y][level]
         return firsts, strongest_partners(self.engine, firsts, np.sort(self._y_seeds))
 
-    def law(self, pairs: Sequence[Pair]) -> Law:
+    def null_distribution(self, pairs: Sequence[Pair]) -> NullDistribution:
         """Return the null law of each pair's sum of r²."""
         x, y = (self.engine.traces_of(side, [pair[side] for pair in pairs]) for side in (X, Y))
-        return Law.between(x, y, self.df)
+        return NullDistribution.between(x, y, self.df)
 
     def describe(self, pairs: Sequence[Pair], function: Callable[[Block], Description]) -> list[Description]:
         """Call `function` on the block of each pair."""

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from threading import current_thread, main_thread
 
 from .. import __version__
+from .._advice import advice_as_flags
 from . import _demo, _report, _run
 from ._console import Parser, complain, speaking_in_flags
 from ._paths import typed_paths
@@ -25,10 +26,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     _report.add_parser(commands)
     _demo.add_parser(commands)
     arguments = parser.parse_args(argv)
+    flags = commands.choices["run"]._option_string_actions
     # Otherwise mudata's first log call would put "INFO:bimodules:" before every later line.
     logging.basicConfig(format="%(message)s")
     try:
-        with speaking_in_flags(typed_paths(arguments)), _clean_exit_on_sigterm():
+        with advice_as_flags(flags), speaking_in_flags(typed_paths(arguments)), _clean_exit_on_sigterm():
             arguments.command(arguments)
             sys.stdout.flush()
     except KeyboardInterrupt:

@@ -23,7 +23,7 @@ class Traces(NamedTuple):
 ONE_FEATURE = Traces(np.ones(1), np.ones(1), np.ones(1))
 
 
-class Law(NamedTuple):
+class NullDistribution(NamedTuple):
     """Shifted Gamma laws, given by three moments. One with no positive skew is normal."""
 
     mean: Floats
@@ -31,7 +31,7 @@ class Law(NamedTuple):
     third: Floats
 
     @classmethod
-    def between(cls, a: Traces, b: Traces, df: int) -> "Law":
+    def between(cls, a: Traces, b: Traces, df: int) -> "NullDistribution":
         """Return the law of the sum of r² over all pairs of two sets, in `df` dimensions."""
         d = float(df)
         # A set that fills the space evenly has no spread, which rounding could turn negative.
@@ -79,7 +79,7 @@ def step_quantile(sets: Traces, p: Floats, df: int) -> Floats:
     levels, level_of = np.unique(p[single], return_inverse=True)
     quantile[single] = pair_quantile(levels, df)[level_of]
     larger = np.flatnonzero(~single)
-    quantile[larger] = Law.between(sets.pick(larger), ONE_FEATURE, df).quantile(p[larger])
+    quantile[larger] = NullDistribution.between(sets.pick(larger), ONE_FEATURE, df).quantile(p[larger])
     return quantile
 
 
@@ -87,7 +87,7 @@ def step_log_p(one_set: Traces, statistics: Floats, df: int) -> Floats:
     """Return the natural log of the p-value of each feature's sum of r² with one set."""
     if one_set.size[0] > 1:
         repeated = one_set.pick(np.zeros(len(statistics), dtype=np.int64))
-        return Law.between(repeated, ONE_FEATURE, df).log_p(statistics)
+        return NullDistribution.between(repeated, ONE_FEATURE, df).log_p(statistics)
     a, rest = (df - 1) / 2, np.maximum(1 - statistics, 1e-16)
     tail = special.betainc(a, 0.5, rest)
     # Where that is too small for a float, the first term of its series is good to four digits of the log.
@@ -134,6 +134,6 @@ class Level(NamedTuple):
         """Return the mean r² of features that are not related."""
         return self.widening(df) / df
 
-    def pair_bar(self, df: int, n_features: tuple[int, int]) -> float:
+    def pair_threshold(self, df: int, n_features: tuple[int, int]) -> float:
         """Return the |r| at which a single pair has p = alpha / (p q)."""
         return float(np.sqrt(pair_quantile(self.alpha / np.prod(n_features), df) * self.widening(df)))

@@ -10,7 +10,7 @@ import numpy as np
 from .arrays import Floats, Floats32, Indices, Pair, Sets, X, Y, positions
 from .edges import Edges, essential_edges
 from .flavors import Flavor
-from .null import Law, Level
+from .null import Level, NullDistribution
 from .overlap import Representative, resolve_overlap
 from .search import Ending, Search, SearchEnd
 from .weights import Weights, weigh
@@ -91,7 +91,7 @@ class Data(Protocol):
     def first_steps(self, level: int) -> tuple[Sets, Floats]:
         """Return, by y feature, its first step in `search_from`, and the largest |r| in that."""
 
-    def law(self, pairs: Sequence[Pair]) -> Law:
+    def null_distribution(self, pairs: Sequence[Pair]) -> NullDistribution:
         """Return the null law of each pair's sum of r²."""
 
     def describe(self, pairs: Sequence[Pair], function: Callable[[Block], Description]) -> list[Description]:
@@ -133,7 +133,7 @@ def measure(data: Data, pairs: Sequence[Pair], level: Level) -> list[Bimodule]:
         return []
     found = data.summarise(pairs, _measure)
     statistics = np.array([own.rms_cor**2 * len(own.x) * len(own.y) for own in found])
-    log_p = data.law(pairs).log_p(statistics / level.widening(data.df))
+    log_p = data.null_distribution(pairs).log_p(statistics / level.widening(data.df))
     # As precise as the float32 features. Further digits would depend on which sets shared their traces.
     log10_p = (log_p / math.log(10)).astype(np.float32)
     return [

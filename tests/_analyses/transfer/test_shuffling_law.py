@@ -8,7 +8,7 @@ from scipy import stats
 
 from bimodules._analyses.transfer import shuffling_law as module
 from bimodules._analyses.transfer.shuffling_law import log_tail, shuffling_law
-from bimodules.core.null import Law
+from bimodules.core.null import NullDistribution
 
 
 def centred(values):
@@ -40,7 +40,7 @@ def test_with_many_samples_some_stand_for_all(monkeypatch):
 @pytest.mark.parametrize("known", [stats.beta(0.5, 40), stats.betaprime(2, 30), stats.gamma(3)])
 def test_the_tail_of_a_law_of_the_family_is_exact(known):
     mean, variance, skew = known.stats("mvs")
-    law = Law(*np.array([[mean], [variance], [skew * variance**1.5]]))
+    law = NullDistribution(*np.array([[mean], [variance], [skew * variance**1.5]]))
     for p in (0.99, 0.5, 0.01, 0.002):
         assert np.exp(log_tail(law, known.isf(p))) == pytest.approx(p, rel=1e-5)
     far = [log_tail(law, mean * times) for times in (10, 100, 1e4)]

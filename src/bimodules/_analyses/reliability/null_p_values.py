@@ -13,7 +13,7 @@ from ..._mudata.store import read_run
 from ..._run.reload import load_residuals, member_names, remaining_features
 from ...core.arrays import Counts, Floats, X, Y
 from ...core.covariates import ResidualSpace
-from ...core.null import ONE_FEATURE, Law, Traces, condensed
+from ...core.null import ONE_FEATURE, NullDistribution, Traces, condensed
 from ...core.shuffling import shuffle_samples
 
 _BLOCK_VALUES = 2**18
@@ -99,7 +99,9 @@ def set_quantiles(shuffled: Iterable[Floats], members: Floats) -> Quantiles:
     traces = (
         np.full(len(sums), float(own)) for own in (len(members), (gram**2).sum(), (gram @ gram * gram).sum())
     )
-    return Quantiles(n_tests, ranks, np.exp(Law.between(Traces(*traces), ONE_FEATURE, df).log_p(sums)))
+    return Quantiles(
+        n_tests, ranks, np.exp(NullDistribution.between(Traces(*traces), ONE_FEATURE, df).log_p(sums))
+    )
 
 
 def _ranked(blocks: Iterable[np.ndarray]) -> tuple[int, Counts, Floats]:

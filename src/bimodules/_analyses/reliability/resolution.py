@@ -32,7 +32,7 @@ def check_resolution(views: StandardisedData, data: Data, result: Result) -> dic
         lambda block: would_split(block, level.chance(data.df), limit or LIMIT),
     )
     merged = [own for own, does in zip(found, splits, strict=True) if does]
-    lost = lost_features(data.first_steps(0)[1], level.pair_bar(data.df, data.n_features), found)
+    lost = lost_features(data.first_steps(0)[1], level.pair_threshold(data.df, data.n_features), found)
 
     findings = []
     if merged:

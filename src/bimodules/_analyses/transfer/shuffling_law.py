@@ -12,7 +12,7 @@ from scipy import special
 
 from ...core.arrays import Floats
 from ...core.covariates import ResidualSpace
-from ...core.null import Law, condensed
+from ...core.null import NullDistribution, condensed
 
 MIN_DIMS = 5
 _EXACT_ROWS = 256
@@ -28,7 +28,7 @@ def log10_p(x: Floats, y: Floats, statistic: float) -> float:
     return log_tail(law, statistic) / math.log(10)
 
 
-def log_tail(law: Law, statistic: float) -> float:
+def log_tail(law: NullDistribution, statistic: float) -> float:
     """Return the log of the p-value under a law with these three moments.
 
     The search's shifted Gamma starts above 0, so it gives one in twenty null bimodules p = 1, and it is too
@@ -48,7 +48,7 @@ def log_tail(law: Law, statistic: float) -> float:
     return math.log(max(tail, floor)) + shifted(statistic) - shifted(near)
 
 
-def _tail_from_zero(law: Law, statistic: float) -> float:
+def _tail_from_zero(law: NullDistribution, statistic: float) -> float:
     """Return the tail of the Beta or F law that starts at 0 and has these moments, or NaN if none has."""
     mean, variance, third = (float(moment[0]) for moment in law)
     # In both families the ratio of successive raw moments is (mean + step k) / (1 - bend k).
@@ -99,7 +99,7 @@ def _sums(features: Floats) -> _Sums:
     return _Sums(np.array([square, spread]), np.array(third))
 
 
-def shuffling_law(x: Floats, y: Floats) -> Law:
+def shuffling_law(x: Floats, y: Floats) -> NullDistribution:
     """Return the law of the summed squared products of two sets of centred rows, over all shuffles."""
     n = float(x.shape[1])
     a, b = _sums(x), _sums(y)
@@ -127,4 +127,4 @@ def shuffling_law(x: Floats, y: Floats) -> Law:
     third = a.third @ (upper + np.triu(upper, 1).T) @ b.third / math.prod(n - k for k in range(6))
     mean = np.vdot(x, x) * np.vdot(y, y) / (n - 1)
     # A set that fills the space evenly has no spread, which rounding could turn negative.
-    return Law(np.array([mean]), np.array([max(variance, 1e-14 * mean**2)]), np.array([third]))
+    return NullDistribution(np.array([mean]), np.array([max(variance, 1e-14 * mean**2)]), np.array([third]))

@@ -85,7 +85,7 @@ class _Resolver:
     def rescued(self, found: list[Bimodule]) -> list[Bimodule]:
         """Add bimodules for the y features whose strongest pair is significant on its own, and in none."""
         firsts, strongest = self.data.first_steps(self.number)
-        bar, most = self.level.pair_bar(self.data.df, self.data.n_features), len(strongest)
+        bar, most = self.level.pair_threshold(self.data.df, self.data.n_features), len(strongest)
 
         # A search walks from a weak signal to a stronger one nearby. Without that one's features, it stays.
         for _ in range(_MAX_RESCUES):
