@@ -45,7 +45,7 @@ def infer_ploidy(highest: NDArray[Any]) -> tuple[NDArray[np.float64], float]:
 
     A rare allele never shows its ploidy. So that is 2, unless most variants show more.
     """
-    own = np.ceil(highest.astype(np.float64) - DOSAGE_ROUNDING)
-    levels, counts = np.unique(own[(own > 2) & (own <= _HIGHEST_PLOIDY)], return_counts=True)
-    usual = float(levels[::-1][counts[::-1].argmax()]) if 2 * counts.sum() > len(own) else 2.0
-    return np.maximum(own, usual), usual
+    shown = np.ceil(highest.astype(np.float64) - DOSAGE_ROUNDING)
+    levels, counts = np.unique(shown[(shown > 2) & (shown <= _HIGHEST_PLOIDY)], return_counts=True)
+    usual = float(levels[::-1][counts[::-1].argmax()]) if 2 * counts.sum() > len(shown) else 2.0
+    return np.maximum(shown, usual), usual

@@ -55,9 +55,9 @@ def current_names(mdata: MuData, mod: str, names: Any) -> NDArray[np.object_]:
 def global_positions(mdata: MuData, mod: str, names: Any) -> NDArray[np.intp]:
     """Return the position of each stored name in ``mdata.var`` as it stands, or -1 where it is gone."""
     present = locate(mdata, mod, names) >= 0
-    own = np.flatnonzero(mdata.varmap.get(mod, []))
-    own = own[~mdata.var_names[own].duplicated()]
-    positions = np.append(own, -1)[mdata.var_names[own].get_indexer(current_names(mdata, mod, names))]
+    listed = np.flatnonzero(mdata.varmap.get(mod, []))
+    listed = listed[~mdata.var_names[listed].duplicated()]
+    positions = np.append(listed, -1)[mdata.var_names[listed].get_indexer(current_names(mdata, mod, names))]
     if (unlisted := present & (positions < 0)).any():
         warn(
             f"mdata.var lacks {count(int(unlisted.sum()), 'feature')} of {mod!r} "

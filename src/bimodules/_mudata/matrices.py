@@ -16,7 +16,7 @@ _LAZY_BLOCK_VALUES = 2**24
 
 
 class Matrix:
-    """Some samples, in any order, of some features, in rising order."""
+    """Some samples, in any order, of some features, in stored order."""
 
     def __init__(
         self, adata: AnnData, mod: str, layer: str | None, rows: NDArray[np.intp], columns: NDArray[np.intp]
@@ -55,7 +55,7 @@ class Matrix:
         return self.block(start, stop).compute() if self._is_dask else self.block(start, stop)
 
     def only(self, features: NDArray[Any]) -> "Matrix":
-        """Return a reader of some of the features, given as rising positions."""
+        """Return a reader of some of the features, given as sorted positions."""
         part = copy(self)
         part.columns = self.columns[features]
         return part

@@ -15,7 +15,9 @@ def tiles(values: Any) -> Iterator[tuple[slice, slice, Any]]:
     """Yield a dense, sparse, backed or dask matrix as pieces in memory, each with its rows and columns."""
     whole = slice(0, values.shape[0]), slice(0, values.shape[1])
     if hasattr(values, "dask"):
-        cuts = ([slice(*ends) for ends in pairwise(np.cumsum([0, *own]).tolist())] for own in values.chunks)
+        cuts = (
+            [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())] for sizes in values.chunks
+        )
         for rows, columns in product(*cuts):
             yield rows, columns, values[rows, columns].compute()
         return
@@ -36,11 +38,13 @@ def _n_stored(values: Any) -> int:
 def sparse_tiles(values: Any) -> Iterator[tuple[slice, slice, sparse.csr_array]]:
     """Yield `tiles` as CSR copies of float64, with no zero stored."""
     for rows, columns, tile in tiles(values):
-        own = tile if sparse.issparse(tile) else np.ma.filled(np.ma.asarray(tile, dtype=np.float64), np.nan)
-        own = sparse.csr_array(own, dtype=np.float64, copy=True)
-        own.sum_duplicates()
-        own.eliminate_zeros()
-        yield rows, columns, own
+        copied = (
+            tile if sparse.issparse(tile) else np.ma.filled(np.ma.asarray(tile, dtype=np.float64), np.nan)
+        )
+        copied = sparse.csr_array(copied, dtype=np.float64, copy=True)
+        copied.sum_duplicates()
+        copied.eliminate_zeros()
+        yield rows, columns, copied
 
 
 def sum_rows(values: Any, groups: NDArray[np.intp]) -> sparse.csr_array:
@@ -56,8 +60,10 @@ def sum_rows(values: Any, groups: NDArray[np.intp]) -> sparse.csr_array:
     n_waiting = 0
     for rows, columns, tile in sparse_tiles(values):
         entries = tile.tocoo()
-        own = groups[rows][entries.row].astype(np.int32)
-        waiting.append((entries.data[own >= 0], own[own >= 0], entries.col[own >= 0] + columns.start))
+        targets = groups[rows][entries.row].astype(np.int32)
+        waiting.append(
+            (entries.data[targets >= 0], targets[targets >= 0], entries.col[targets >= 0] + columns.start)
+        )
         n_waiting += len(waiting[-1][0])
         # Adding each tile to the total at once would take time that grows with the square of their number.
         if n_waiting > max(total.nnz // 2, _TILE_VALUES):

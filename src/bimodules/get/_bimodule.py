@@ -60,7 +60,7 @@ def correlations(mdata: MuData, bimodule: int, *, key: str = "bsp") -> pd.DataFr
     """
     problem, names, (x, y) = load_residuals(mdata, key, select_one(mdata, bimodule, key=key))
     index, columns = (
-        pd.Index(current_names(mdata, mod, own), name=mod)
-        for mod, own in zip(problem.mods, names, strict=True)
+        pd.Index(current_names(mdata, mod, stored), name=mod)
+        for mod, stored in zip(problem.mods, names, strict=True)
     )
     return pd.DataFrame(np.clip(x.astype(np.float64) @ y.T, -1, 1), index=index, columns=columns)

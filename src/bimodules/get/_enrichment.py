@@ -17,8 +17,8 @@ def go_enrichment(
 
     Returns
     -------
-    A copy, by bimodule and rising p-value: ``bimodule``, ``term``, ``name``, ``n_genes`` (of the bimodule in
-    the term), ``term_size`` (in the background), ``fold_enrichment``, ``p_value``, ``q_value``, and
+    A copy, by bimodule and increasing p-value: ``bimodule``, ``term``, ``name``, ``n_genes`` (of the bimodule
+    in the term), ``term_size`` (in the background), ``fold_enrichment``, ``p_value``, ``q_value``, and
     ``genes``: the names that the run has for them, joined by ``", "``. Where ``var`` has gene symbols,
     ``symbols`` lists the same genes by these. After ``by_direction=True``, ``direction`` is ``"up"`` or
     ``"down"``, and rows go by that before their p-value.

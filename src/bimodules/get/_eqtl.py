@@ -18,9 +18,9 @@ def eqtls(mdata: MuData, bimodule: Selection = None, *, key: str = "bsp") -> pd.
 
     Returns
     -------
-    A copy, by falling ``abs(r)``: ``x``, ``y``, ``r``, ``p_value`` (nominal), ``distance`` and ``locality``
-    (as for edges), ``cis_scan`` and ``trans_scan`` (whether that scan found it), and ``in_bimodule``
-    (whether a representative holds both features).
+    A copy, by decreasing ``abs(r)``: ``x``, ``y``, ``r``, ``p_value`` (nominal), ``distance`` and
+    ``locality`` (as for edges), ``cis_scan`` and ``trans_scan`` (whether that scan found it), and
+    ``in_bimodule`` (whether a representative holds both features).
 
     Examples
     --------
@@ -34,8 +34,10 @@ def eqtls(mdata: MuData, bimodule: Selection = None, *, key: str = "bsp") -> pd.
     if bimodule is not None:
         members = select_rows(mdata, read_table(mdata, key, "members"), bimodule, key=key, which="all")
         inside = np.zeros(len(table), dtype=bool)
-        for _, own in members.groupby("bimodule"):
-            x, y = (own.loc[own["modality"] == mod, "feature"].to_numpy() for mod in read_mods(mdata, key))
+        for _, group in members.groupby("bimodule"):
+            x, y = (
+                group.loc[group["modality"] == mod, "feature"].to_numpy() for mod in read_mods(mdata, key)
+            )
             inside |= (table["x"].isin(x) & table["y"].isin(y)).to_numpy()
         table = table[inside].reset_index(drop=True)
     return name_pairs(mdata, table, key=key)

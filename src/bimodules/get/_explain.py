@@ -75,16 +75,16 @@ def explain(mdata: MuData, feature: str, *, mod: str | None = None, key: str = "
         ),
     ]
     last = {side: pd.Index([name])}
-    for number, (own, names) in enumerate(path.steps, 1):
-        text = f"{len(names):,} {mods[own]}"
-        if own in last and len(names):
-            gained, lost = len(names.difference(last[own])), len(last[own].difference(names))
+    for number, (step_side, names) in enumerate(path.steps, 1):
+        text = f"{len(names):,} {mods[step_side]}"
+        if step_side in last and len(names):
+            gained, lost = len(names.difference(last[step_side])), len(last[step_side].difference(names))
             text += f" (+{gained:,}, -{lost:,})" if gained or lost else " (the same)"
-            text += ", without the seed" * (own == side and name not in names)
+            text += ", without the seed" * (step_side == side and name not in names)
         if len(names):
-            text += f": {label(own, names[:_N_SHOWN])}{', ...' * (len(names) > _N_SHOWN)}"
+            text += f": {label(step_side, names[:_N_SHOWN])}{', ...' * (len(names) > _N_SHOWN)}"
         lines.append((f"Step {number}", text))
-        last[own] = names
+        last[step_side] = names
     lines.append(("End", _ENDINGS[path.ending].format(**run["params"])))
     if path.ending == "stable":
         lines.append(("Outcome", _fate(run, mods, (last[X], last[Y]), path, holders)))
@@ -147,14 +147,14 @@ def _listed(run: Mapping[str, Any], numbers: pd.Index) -> str:
     return f"no representative, but in {_numbers(numbers)}" if len(numbers) else "no bimodule"
 
 
-def _bar(run: Mapping[str, Any]) -> float:
+def _log10_threshold(run: Mapping[str, Any]) -> float:
     return math.log10(run["params"]["alpha"] / math.prod(len(names) for names in run["tested"].values()))
 
 
 def _best_pair(run: Mapping[str, Any], mod: str, path: Path, holders: pd.Index) -> str:
     both = holders.intersection(_holding(run, mod, [path.best.name]).index)
     text = f"r = {path.best.r:.2f}, log10 p = {path.best.log10_p:.1f}. The pair is in {_listed(run, both)}"
-    if path.best.log10_p < _bar(run) and not run["bimodules"].loc[both, "representative"].any():
+    if path.best.log10_p < _log10_threshold(run) and not run["bimodules"].loc[both, "representative"].any():
         cure = "" if "resolve" in run["params"] else " resolve=True rescues such pairs."
         return f"{text}, though it is significant on its own.{cure}"
     return f"{text}."
@@ -169,7 +169,9 @@ def _fate(
 ) -> str:
     """Say what became of the stable bimodule."""
     table = run["bimodules"]
-    x, y = (_holding(run, *own).reindex(table.index, fill_value=0) for own in zip(mods, stable, strict=True))
+    x, y = (
+        _holding(run, *named).reindex(table.index, fill_value=0) for named in zip(mods, stable, strict=True)
+    )
     n_x, n_y = map(len, stable)
     what = f"These {n_x:,} x {n_y:,} features (log10 p = {path.log10_p:.1f})"
     if len(same := table.index[(x == n_x) & (y == n_y) & (table["n_x"] == n_x) & (table["n_y"] == n_y)]):
@@ -183,8 +185,8 @@ def _fate(
     if resolved and near.any():
         parts = table.index[near & (table["origin"] == "split")]
         if len(parts) > 1:
-            own = holders.intersection(parts)
-            seed = _numbers(own) if len(own) else "none of them"
+            holding = holders.intersection(parts)
+            seed = _numbers(holding) if len(holding) else "none of them"
             return (
                 f"{what} were split by resolve. Their parts are in {_numbers(parts)}, and the seed in {seed}."
             )
@@ -194,8 +196,8 @@ def _fate(
             f"{what} were reshaped by resolve. Bimodule {best} ({table.loc[best, 'n_x']:,} x "
             f"{table.loc[best, 'n_y']:,}) represents them, and holds {x[best]:,} x {y[best]:,} of them.{seed}"
         )
-    if path.log10_p >= _bar(run):
-        return f"{what} were filtered out: a bimodule needs log10 p < {_bar(run):.1f}."
+    if path.log10_p >= _log10_threshold(run):
+        return f"{what} were filtered out: a bimodule needs log10 p < {_log10_threshold(run):.1f}."
     if resolved and path.was_seed:
         return f"{what} are not stored: after resolve, no bimodule holds much of them."
     return f"{what} pass the filter, but no search of the run reached them."

@@ -21,7 +21,7 @@ def hubs(
 
     Returns
     -------
-    One row a feature, by falling degree and then by falling ``mean_abs_r``:
+    One row a feature, by decreasing degree and then by decreasing ``mean_abs_r``:
 
     ``modality``, ``feature``
         Which it is.
@@ -50,13 +50,13 @@ def hubs(
             {
                 "modality": pd.Categorical([mod] * len(names), mods),
                 "feature": names,
-                "degree": np.diff(own.indptr).astype(np.int64),
+                "degree": np.diff(partners.indptr).astype(np.int64),
                 "mean_abs_r": pairs["r"].abs().groupby(codes).mean().to_numpy(),
-                "clustering": _clustering(own),
+                "clustering": _clustering(partners),
                 "n_bimodules": table.groupby(side)["bimodule"].nunique().reindex(names).to_numpy(),
             }
         )
-        for mod, side, names, codes, own in zip(
+        for mod, side, names, codes, partners in zip(
             mods, "xy", (x, y), (rows, columns), (links, links.T.tocsr()), strict=True
         )
     ]

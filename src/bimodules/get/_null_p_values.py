@@ -1,12 +1,10 @@
-"""The null law against permutations."""
+"""The null distribution against permutations."""
 
 import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from .._analyses.reliability.null_p_values import (
-    null_p_value_table,
-)
+from .._analyses.reliability.null_p_values import null_p_value_table
 from .._run.selection import select_one
 from .._validate import check_count, seed_of
 
@@ -21,8 +19,8 @@ def null_p_values(
 ) -> pd.DataFrame:
     """Compute the search's p-values for features whose samples are shuffled.
 
-    They are uniform if the null law suits the data. Up to 2,000 tested features are drawn from each modality.
-    Each shuffle permutes the residuals of one of them, and removes the run's covariates again.
+    They are uniform if the null distribution suits the data. Up to 2,000 tested features are drawn from each
+    modality. Each shuffle permutes the residuals of one of them, and removes the run's covariates again.
     ``background_cor`` plays no part.
 
     Parameters

@@ -21,7 +21,7 @@ def signals(
 
     Returns
     -------
-    One row a signal, by bimodule and rising p-value.
+    One row a signal, by bimodule and increasing p-value.
 
     ``bimodule``, ``lead``, ``n_members``
         The bimodule, the name of the lead, and the x features in the signal, the lead among them.
@@ -44,11 +44,11 @@ def signals(
     """
     table, members = signal_tables(mdata, key, select_ids(mdata, bimodule, key=key, which=which))
     places = run_positions(mdata, key, needed=0)[0]
-    leads, own, of_lead = (
+    leads, of_member, of_lead = (
         places.reindex(names).reset_index(drop=True)
         for names in (table["lead"], members["feature"], members["lead"])
     )
-    beside = members.join(own)[own["normal_chrom"] == of_lead["normal_chrom"]]
+    beside = members.join(of_member)[of_member["normal_chrom"] == of_lead["normal_chrom"]]
     extent = beside.groupby(["bimodule", "lead"]).agg({"start": "min", "end": "max"})
     table = table.assign(chrom=leads["chrom"].astype(object), position=leads["start"])
     table = table.join(extent, on=["bimodule", "lead"])

@@ -84,10 +84,10 @@ def depth_table(measured: Mapping[str, tuple[Depth, pd.Index]], samples: pd.Inde
     """Tabulate each modality's depth, given with its samples' names. A sample with no name is absent."""
     columns = {}
     for mod, (depth, names) in measured.items():
-        own = {"detected": depth.detected}
+        measures = {"detected": depth.detected}
         if not np.array_equal(depth.total, depth.detected):
-            own = {"total": depth.total, **own}
-        for name, values in own.items():
+            measures = {"total": depth.total, **measures}
+        for name, values in measures.items():
             column = pd.Series(np.log1p(values), index=names)[names.notna()]
             # Totals that were scaled to be equal still differ by rounding.
             if column.max() - column.min() > 1e-4:

@@ -26,11 +26,11 @@ from .._run.problem import hash_names
 from .._validate import check_count
 from ._depth import depth_table
 
-_LEAST_DEFAULT_SIZE = 25
+_LEAST_DEFAULT_SIZE = 25  # enough cells for most expressed genes to be seen
 # With thousands of metacells nearly every feature joins every set, which makes the search slow.
 _MOST_BY_DEFAULT = 500
 _MIN_METACELLS_SEEN = 20
-_MAX_LABELS = 1000
+_MAX_LABELS = 1000  # a column with more values names cells, not kinds of cell
 
 
 def metacells(
@@ -124,14 +124,16 @@ def metacells(
     names = pd.Index([f"metacell_{i:0{len(str(len(sizes)))}}" for i in range(len(sizes))], dtype=object)
     modalities = {}
     for mod, adata in mdata.mod.items():
-        own = np.append(groups, -1)[cells.get_indexer(adata.obs_names)]
-        modalities[mod] = _summed(sum_rows(counts[mod], own), depths[mod].is_whole, names, adata.var)
+        targets = np.append(groups, -1)[cells.get_indexer(adata.obs_names)]
+        modalities[mod] = _summed(sum_rows(counts[mod], targets), depths[mod].is_whole, names, adata.var)
     meta = build_mudata(modalities)
     meta.obs[SIZES], meta.obs[FULL] = sizes, sizes >= 0.4 * np.median(sizes)
     for name, column in (_label_columns(mdata, by, cells) | labels).items():
         if name not in (SIZES, FULL):
             meta.obs[name] = _commonest(column, groups)
-    meta.obsm[DEPTH] = depth_table({mod: (Depth.of(own.X), names) for mod, own in modalities.items()}, names)
+    meta.obsm[DEPTH] = depth_table(
+        {mod: (Depth.of(summed.X), names) for mod, summed in modalities.items()}, names
+    )
     table = pd.DataFrame({"metacell": text_column(names).take(groups)}, index=cells.astype(object))
     meta.uns[KEY] = {"by": by, "size": int(size), "cells": table}
     logger.info(

@@ -124,10 +124,12 @@ def chromosome_spans(mdata: MuData, *, key: str = "bsp") -> None:
 
     placed = []
     for side, (mod, features) in enumerate(zip(mods, positions, strict=True)):
-        own = members[members["modality"] == mod]
-        found = features.iloc[rows_among(features.index, own["feature"])].drop(columns="strand")
+        side_members = members[members["modality"] == mod]
+        found = features.iloc[rows_among(features.index, side_members["feature"])].drop(columns="strand")
         placed.append(
-            found.astype({"chrom": object}).assign(bimodule=own["bimodule"].to_numpy(), modality=side)
+            found.astype({"chrom": object}).assign(
+                bimodule=side_members["bimodule"].to_numpy(), modality=side
+            )
         )
     spans = find_spans(pd.concat(placed, ignore_index=True))
 

@@ -45,7 +45,7 @@ def replicate(
 
     Returns
     -------
-    One row a bimodule, by rising p-value. Nothing is stored. With no feature found on a side it has NaN.
+    One row a bimodule, by increasing p-value. Nothing is stored. With no feature found on a side it has NaN.
 
     ``n_x``, ``n_y``, ``n_x_found``, ``n_y_found``
         Its features, and how many of them the other data has, and varies in.
@@ -128,10 +128,13 @@ def project(
     other = as_mudata(mdata, key, other, settings) if isinstance(other, AnnData) else other
     problem, found = load_other(mdata, key, numbers, other, settings, needed=1)
     weights, tables = members["weight"].to_numpy(dtype=np.float64), []
-    for side, own in found.items():
-        rows, sums = rows_among(own.names, members["feature"]), np.zeros((len(numbers), problem.space.n_dims))
+    for side, features in found.items():
+        rows, sums = (
+            rows_among(features.names, members["feature"]),
+            np.zeros((len(numbers), problem.space.n_dims)),
+        )
         for i, at in enumerate(split_members(members, mods, numbers)):
-            sums[i] = weights[at[side]] @ own.rows[rows[at[side]]]
+            sums[i] = weights[at[side]] @ features.rows[rows[at[side]]]
         columns = pd.Index([f"{key}_{number}_{mods[side]}" for number in numbers], dtype=object)
         tables.append(pd.DataFrame(as_scores(problem, sums).T.astype(np.float32), problem.samples, columns))
     return pd.concat(tables, axis=1).reindex(other.obs_names)

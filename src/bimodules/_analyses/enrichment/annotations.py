@@ -169,18 +169,18 @@ def _read_id2gos(above: list[tuple[int, list[str]]], rows: _Rows, file: Path) ->
     for number, cells in records:
         gene = cells.pop(column) if column < len(cells) else ""
         # A term's definition may cite other terms.
-        own = _BEGUN_ID.findall(" ".join([cell for cell in cells if _ONLY_IDS.fullmatch(cell)] or cells))
+        ids = _BEGUN_ID.findall(" ".join([cell for cell in cells if _ONLY_IDS.fullmatch(cell)] or cells))
         if (
-            not all(map(_GO_ID.fullmatch, own))
+            not all(map(_GO_ID.fullmatch, ids))
             or _GO_ID.search(gene)
-            or (own and not gene and len(cells) < 2)
+            or (ids and not gene and len(cells) < 2)
         ):
             raise _malformed(file, number, "id2gos", "a gene, a tab, and GO ids separated by semicolons")
         if gene:
             known[gene] = None
             if "ND" not in cells and not any(_NOT_QUALIFIER.fullmatch(cell) for cell in cells):
-                genes += [gene] * len(own)
-                terms += own
+                genes += [gene] * len(ids)
+                terms += ids
     return _number(genes, terms, str(file), known)
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 
 class Enriched(NamedTuple):
-    """The significant terms of one set of genes, by rising p-value."""
+    """The significant terms of one set of genes, by increasing p-value."""
 
     term: np.ndarray
     n_genes: np.ndarray

@@ -42,11 +42,11 @@ def read_ontology(path: FilePath, namespace: str) -> Ontology:
         found = quote(sorted({record.namespace for record in records}))
         raise ValueError(f"{file} has no term of {NAMESPACES[namespace]!r}. It has {found}.")
 
-    own = {term: row for row, term in enumerate(terms)}
+    live_rows = {term: row for row, term in enumerate(terms)}
     rows = {term: OBSOLETE for record in records for term in (record.item_id, *record.alt_ids)}
-    rows |= {term: own.get(main, ELSEWHERE) for main in live for term in (main, *live[main].alt_ids)}
+    rows |= {term: live_rows.get(main, ELSEWHERE) for main in live for term in (main, *live[main].alt_ids)}
     parents = {}
-    for term, row in own.items():
+    for term, row in live_rows.items():
         above = live[term]._parents | live[term].relationship.get("part_of", set())
         if absent := sorted(parent for parent in above if parent not in rows):
             raise ValueError(f"{file} lacks {quote(absent)}, above {term}. The file may be cut short.")

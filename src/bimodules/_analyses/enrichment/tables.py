@@ -99,7 +99,11 @@ def enrich(
     """Test every bimodule that is large enough, and store `name`, its summary and its settings."""
     table, features = read_run(mdata, key)["bimodules"], tested_features(mdata, key)[side].to_numpy()
     sets = _gene_sets(mdata, key, side, limits.by_direction)
-    sets = {part: np.sort(own[rows[own] >= 0]) for part, own in sets.items() if len(own) >= limits.min_genes}
+    sets = {
+        part: np.sort(genes[rows[genes] >= 0])
+        for part, genes in sets.items()
+        if len(genes) >= limits.min_genes
+    }
     # Many bimodules have the same genes, which are tested once.
     test = cache(lambda *genes: _test(background, rows[[*genes]], features[[*genes]], limits.alpha))
     found, summary, rng = [], [], np.random.default_rng(seed)

@@ -35,14 +35,14 @@ class Agreement(NamedTuple):
     n_overlapping: Counts
 
 
-def agreement(own: Membership, other: Membership) -> Agreement:
-    """Compare each bimodule of `own` with all of `other`."""
-    shared = sparse.coo_array((own.x @ other.x.T).multiply(own.y @ other.y.T))
-    n_own, n_pairs = own.x.shape[0], own.n_pairs[shared.row]
+def agreement(first: Membership, other: Membership) -> Agreement:
+    """Compare each bimodule of `first` with all of `other`."""
+    shared = sparse.coo_array((first.x @ other.x.T).multiply(first.y @ other.y.T))
+    n_first, n_pairs = first.x.shape[0], first.n_pairs[shared.row]
     similarity = shared.data / (n_pairs + other.n_pairs[shared.col] - shared.data)
     order = np.lexsort((shared.col, -similarity))
     rows, first = np.unique(shared.row[order], return_index=True)
-    match, jaccard, recall = np.full(n_own, -1, dtype=np.int64), np.zeros(n_own), np.zeros(n_own)
+    match, jaccard, recall = np.full(n_first, -1, dtype=np.int64), np.zeros(n_first), np.zeros(n_first)
     match[rows], jaccard[rows] = shared.col[order[first]], similarity[order[first]]
     np.maximum.at(recall, shared.row, shared.data / n_pairs)
-    return Agreement(match, jaccard, recall, np.bincount(shared.row, minlength=n_own))
+    return Agreement(match, jaccard, recall, np.bincount(shared.row, minlength=n_first))

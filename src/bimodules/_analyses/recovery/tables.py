@@ -36,18 +36,20 @@ def compare_with_truth(
 
     def membership(members: pd.DataFrame, n_bimodules: int) -> Membership:
         sides = []
-        for mod, own_names in zip(mods, names, strict=True):
-            own = members[members["modality"] == mod].drop_duplicates()
+        for mod, features in zip(mods, names, strict=True):
+            side_members = members[members["modality"] == mod].drop_duplicates()
             cells = (
-                own["bimodule"].to_numpy(dtype=np.int64),
-                own_names.get_indexer(own["feature"].astype(object)),
+                side_members["bimodule"].to_numpy(dtype=np.int64),
+                features.get_indexer(side_members["feature"].astype(object)),
             )
-            sides.append(sparse.csr_array((np.ones(len(own)), cells), shape=(n_bimodules, len(own_names))))
+            sides.append(
+                sparse.csr_array((np.ones(len(side_members)), cells), shape=(n_bimodules, len(features)))
+            )
         return Membership(*sides)
 
     all_found, all_planted = membership(found_members, len(found)), membership(true_members, len(planted))
     is_true = membership(every.iloc[len(found_members) :], len(planted)).holds(
-        *(own.get_indexer(edges[side].astype(object)) for own, side in zip(names, "xy", strict=True))
+        *(index.get_indexer(edges[side].astype(object)) for index, side in zip(names, "xy", strict=True))
     )
     of_found = agreement(all_found, all_planted)
     added = pd.DataFrame(

@@ -22,8 +22,8 @@ def truth_entry(
     """Describe the planted bimodules. A bridge is a planted bimodule's number and a y feature outside it."""
     sizes = np.array([(len(x), len(y)) for x, y in planted], dtype=np.int64).reshape(-1, 2)
     numbers = np.arange(len(planted), dtype=np.int64)
-    labels = [np.asarray(own, dtype=object) for own in names]
-    members = [labels[side][own] for pair in planted for side, own in enumerate(pair)]
+    labels = [np.asarray(features, dtype=object) for features in names]
+    members = [labels[side][features] for pair in planted for side, features in enumerate(pair)]
     owners, bridging = np.array(bridges, dtype=np.int64).reshape(-1, 2).T
     return {
         "mods": text_array(mods),

@@ -7,8 +7,8 @@ from ...core.arrays import Floats, Floats32
 
 MAX_AUTO = 100
 
-_MAX_EXACT = 3000
-_SHUFFLES = (2, 19)
+_MAX_EXACT = 3000  # beyond this an exact decomposition takes minutes
+_SHUFFLES = (2, 19)  # beating all of 19 copies is a test at 5%
 _SHUFFLED_VALUES = 2**26
 
 
@@ -27,7 +27,7 @@ def components(features: Floats32, n_components: int) -> tuple[Floats, Floats]:
 
 
 def count_above_noise(features: Floats32, variances: Floats, seed: int) -> int:
-    """Count the leading variances that beat their like in every shuffled copy (Buja and Eyuboglu).
+    """Count the leading variances that exceed those of every shuffled copy (Buja and Eyuboglu).
 
     Each feature is shuffled on its own, in place. A large matrix gets fewer copies, as they hardly differ.
     """

@@ -1,4 +1,4 @@
-"""Cutting cells into disjoint groups of like cells and of equal size."""
+"""Cutting cells into disjoint groups of similar cells and of equal size."""
 
 from typing import Any
 
@@ -9,7 +9,8 @@ from scipy import sparse
 from ..._mudata.tiles import sparse_tiles, sum_rows
 from ...core.arrays import Floats, Hashes
 
-_N_COMPONENTS = 30
+_N_COMPONENTS = 30  # as is usual for clustering cells
+# These two bound the cost of the PCA.
 _MAX_CELLS = 20_000
 _MAX_FEATURES = 5000
 
@@ -70,7 +71,7 @@ def equal_groups(points: Floats, size: int) -> Positions:
 
 
 def _best_cut(points: Floats, n_groups: int) -> tuple[Positions, int]:
-    """Order the points along their axis, and say how many groups lie before the cut that parts them best."""
+    """Order the points along their axis, and say how many groups lie before the best cut."""
     centred = points - points.mean(axis=0)
     axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
     # Rounded, so that equal points keep their order.

@@ -29,7 +29,7 @@ def match_names(wanted: pd.Index, present: pd.Index, mods: tuple[str, str]) -> C
             pd.Series(rows, [_plain(name, mod) for name in names[rows]])
             for names, rows, mod in zip((wanted, present), (absent, spare), mods, strict=True)
         )
-        ours, theirs = (own[~own.index.duplicated(keep=False)] for own in (ours, theirs))
+        ours, theirs = (rows[~rows.index.duplicated(keep=False)] for rows in (ours, theirs))
         positions[ours.to_numpy()] = theirs.reindex(ours.index, fill_value=-1)
     return positions
 
@@ -50,10 +50,10 @@ def alleles_of(var: pd.DataFrame) -> list[Alleles]:
     )
     found: list[Alleles] = []
     for name, *labels in zip(var.index, refs, alts, counted, strict=True):
-        ref, alt, own = (label and label.upper() for label in labels)
+        ref, alt, chosen = (label and label.upper() for label in labels)
         if not (ref and alt) and (variant := _NAMED_BY_ALLELES.fullmatch(str(name))):
             ref, alt = variant.group(2, 3)
-        found.append((ref, alt) if own and own == ref else (own or alt, ref))
+        found.append((ref, alt) if chosen and chosen == ref else (chosen or alt, ref))
     return found
 
 

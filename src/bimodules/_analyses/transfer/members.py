@@ -78,27 +78,27 @@ def _read(
     mdata: MuData, key: str, other: MuData, problem: Problem, side: int, names: pd.Index, places: Counts
 ) -> Found:
     """Standardise the members of one side, which lie at `places` in the other data's ``var``."""
-    mod, own, source = read_mods(mdata, key)[side], problem.sides[side], problem.source(side)
+    mod, given, source = read_mods(mdata, key)[side], problem.sides[side], problem.source(side)
     at, ours = np.flatnonzero(places >= 0), locate(mdata, mod, names)
     rows = np.zeros((len(names), problem.space.n_dims), dtype=np.float32)
     signs, varies = np.ones(len(names), dtype=np.int64), np.zeros(len(names), dtype=bool)
     if len(at):
-        columns = np.searchsorted(own.matrix.columns, places[at])
-        rows[at], summary = read_standardised(own.matrix, source.recipe, source.keys, columns)
+        columns = np.searchsorted(given.matrix.columns, places[at])
+        rows[at], summary = read_standardised(given.matrix, source.recipe, source.keys, columns)
         varies[at] = summary["tested"]
         if varies.any():
-            refuse_bad_values(replace(own, names=own.names[columns]), summary)
+            refuse_bad_values(replace(given, names=given.names[columns]), summary)
         var = mdata.mod[mod].var.reset_index(drop=True) if mod in mdata.mod else pd.DataFrame()
         in_run = alleles_of(var.reindex(ours[at]).set_axis(names[at]))
-        signs[at] = list(map(allele_sign, in_run, alleles_of(other.mod[own.mod].var.iloc[places[at]])))
+        signs[at] = list(map(allele_sign, in_run, alleles_of(other.mod[given.mod].var.iloc[places[at]])))
         rows *= signs[:, None]
         known = np.flatnonzero(varies & (signs != 0) & (ours >= 0))
         if len(known) and summary["lowest"].min() >= 0 and 1 < summary["highest"].max() <= 2:
-            theirs = _frequencies(other, own.mod, own.layer, own.matrix.rows, places[known])
+            theirs = _frequencies(other, given.mod, given.layer, given.matrix.rows, places[known])
             theirs = np.where(signs[known] < 0, 1 - theirs, theirs)
             _check_frequencies(mdata, key, side, ours[known], theirs, len(problem.samples))
 
-    _report(own.mod, names, places >= 0, varies, signs)
+    _report(given.mod, names, places >= 0, varies, signs)
     return Found(names, rows, varies & (signs != 0))
 
 
@@ -108,7 +108,9 @@ def _report(mod: str, names: pd.Index, present: Mask, varies: Mask, signs: Count
         "constant": present & ~varies,
         "with other alleles": varies & (signs == 0),
     }
-    lacking = [f"{own.sum():,} {why} ({quote(names[own])})" for why, own in reasons.items() if own.any()]
+    lacking = [
+        f"{flags.sum():,} {why} ({quote(names[flags])})" for why, flags in reasons.items() if flags.any()
+    ]
     n_usable = int((varies & (signs != 0)).sum())
     found = f"Found {n_usable:,} of the {count(len(names), 'member')} of {mod!r} in the other data"
     if 2 * n_usable < len(names):

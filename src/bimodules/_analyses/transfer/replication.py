@@ -12,7 +12,7 @@ from ..._run.rows import members_of, rows_among, split_members
 from ...core.arrays import X, Y
 from ...core.null import Level
 from .members import Found
-from .shuffling_law import MIN_DIMS, log10_p
+from .shuffling import MIN_DIMS, log10_p
 
 _MEASURES = ["rms_cor", "retained", "sign_agreement", "log10_p"]
 
@@ -40,7 +40,8 @@ def replication_table(
 
     n_found, measures = np.zeros((len(numbers), 2), dtype=np.int64), np.full((len(numbers), 4), np.nan)
     for i, at in enumerate(split_members(members, read_mods(mdata, key), numbers)):
-        kept = [np.sort(own[found[side].usable[own]]) for side in (X, Y) for own in [rows[side][at[side]]]]
+        places = [np.sort(rows[side][at[side]]) for side in (X, Y)]
+        kept = [places[side][found[side].usable[places[side]]] for side in (X, Y)]
         n_found[i] = len(kept[X]), len(kept[Y])
         if not n_found[i].all():
             continue
@@ -48,9 +49,9 @@ def replication_table(
         r = x @ y.T
         statistic = float(np.vdot(r, r))
         measures[i, [0, 3]] = np.sqrt(statistic / r.size), log10_p(x, y, statistic / divisor)
-        if len(own := edges_of[numbers[i]][seen[edges_of[numbers[i]]]]):
-            now = r[np.searchsorted(kept[X], ends[X][own]), np.searchsorted(kept[Y], ends[Y][own])]
-            then = stored_r[own]
+        if len(pairs := edges_of[numbers[i]][seen[edges_of[numbers[i]]]]):
+            now = r[np.searchsorted(kept[X], ends[X][pairs]), np.searchsorted(kept[Y], ends[Y][pairs])]
+            then = stored_r[pairs]
             measures[i, 1:3] = now @ then / (then @ then), np.mean(now * then > 0)
 
     table = run["bimodules"].loc[numbers, ["n_x", "n_y"]]

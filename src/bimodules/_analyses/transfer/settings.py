@@ -47,8 +47,8 @@ def request_for(mdata: MuData, key: str, other: MuData, settings: Mapping[str, A
     given = {**settings, "mods": tuple(mods)}
     for name in _BY_MODALITY:
         as_run = dict(zip(mods, getattr(run, name).values(), strict=True))
-        own = settings.get(name, {})
-        given[name] = as_run | dict(own) if isinstance(own, Mapping) else own
+        value = settings.get(name, {})
+        given[name] = as_run | dict(value) if isinstance(value, Mapping) else value
     if "covariates" not in given:
         given["covariates"] = _covariates(run, params, other, given["mods"])
     for name in ARGUMENTS:

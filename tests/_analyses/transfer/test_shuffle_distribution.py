@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bimodules._analyses.transfer import shuffling_law as module
-from bimodules._analyses.transfer.shuffling_law import log_tail, shuffling_law
+from bimodules._analyses.transfer import shuffling as module
+from bimodules._analyses.transfer.shuffling import log_tail, shuffle_distribution
 from bimodules.core.null import NullDistribution
 
 
@@ -24,7 +24,7 @@ def test_the_moments_are_those_of_all_orders(seed, n, p, q):
     rng = np.random.default_rng(seed)
     x, y = (centred(rng.exponential(size=(k, n)) ** 2) for k in (p, q))
     sums = sums_of_squares(x, y, np.array(list(permutations(range(n)))))
-    law = shuffling_law(x, y)
+    law = shuffle_distribution(x, y)
     assert [law.mean[0], law.variance[0]] == pytest.approx([sums.mean(), sums.var()], rel=1e-8)
     assert law.third[0] == pytest.approx(stats.moment(sums, 3), abs=1e-7 * sums.var() ** 1.5)
 
@@ -32,9 +32,9 @@ def test_the_moments_are_those_of_all_orders(seed, n, p, q):
 def test_with_many_samples_some_stand_for_all(monkeypatch):
     rng = np.random.default_rng(0)
     x, y = (centred(rng.poisson(0.05, (k, 1500)) * 1.0) for k in (20, 5))
-    drawn = shuffling_law(x, y)
+    drawn = shuffle_distribution(x, y)
     monkeypatch.setattr(module, "_EXACT_ROWS", 1500)
-    assert drawn.third[0] == pytest.approx(shuffling_law(x, y).third[0], rel=0.02)
+    assert drawn.third[0] == pytest.approx(shuffle_distribution(x, y).third[0], rel=0.02)
 
 
 @pytest.mark.parametrize("known", [stats.beta(0.5, 40), stats.betaprime(2, 30), stats.gamma(3)])
@@ -52,7 +52,7 @@ def test_sparse_features_with_unequal_depth_keep_their_level():
     rng = np.random.default_rng(0)
     x, y = (centred(rng.poisson(0.03 * rng.lognormal(0, 1, 200), (k, 200)) * 1.0) for k in (30, 8))
     sums = sums_of_squares(x, y, np.argsort(rng.random((4000, 200)), axis=1))
-    law = shuffling_law(x, y)
+    law = shuffle_distribution(x, y)
     for level in (0.5, 0.05):
         assert np.exp(log_tail(law, np.quantile(sums, 1 - level))) == pytest.approx(level, rel=0.3)
 
@@ -61,4 +61,4 @@ def test_one_shared_outlier_is_no_discovery():
     """A shuffle gives r = 1 once in 200 times. No smooth law is exact here, but it must be of that order."""
     x = centred(np.eye(200)[:1])
     x /= np.linalg.norm(x)
-    assert 1 / 2000 < np.exp(log_tail(shuffling_law(x, x), 1.0)) < 1 / 20
+    assert 1 / 2000 < np.exp(log_tail(shuffle_distribution(x, x), 1.0)) < 1 / 20

@@ -1,7 +1,8 @@
 """The p-value of the summed r² of two sets that were chosen without these samples.
 
-Its law is that under all shuffles of the samples, of which three moments are known exactly (Kazi-Aoual et al.
-1995, Comput Stat Data Anal 20:643). Unlike the search's law, this one allows for sparse and skewed features.
+Its null distribution is that over all shuffles of the samples, of which three moments are known exactly
+(Kazi-Aoual et al. 1995, Comput Stat Data Anal 20:643). Unlike the search's, it allows for sparse and skewed
+features.
 """
 
 import math
@@ -24,33 +25,33 @@ def log10_p(x: Floats, y: Floats, statistic: float) -> float:
     # As so many centred samples. Without covariates these are the samples themselves.
     n = x.shape[1] + 1
     space = ResidualSpace.beside(np.full((n, 1), n**-0.5))
-    law = shuffling_law(space.samples(condensed(x)), space.samples(condensed(y)))
-    return log_tail(law, statistic) / math.log(10)
+    null = shuffle_distribution(space.samples(condensed(x)), space.samples(condensed(y)))
+    return log_tail(null, statistic) / math.log(10)
 
 
-def log_tail(law: NullDistribution, statistic: float) -> float:
-    """Return the log of the p-value under a law with these three moments.
+def log_tail(null: NullDistribution, statistic: float) -> float:
+    """Return the log of the p-value under a distribution with these three moments.
 
     The search's shifted Gamma starts above 0, so it gives one in twenty null bimodules p = 1, and it is too
-    light near p = 1e-4. A Beta or F law fits there. Far out the one ends and the other is too heavy, so from
-    `_FAR` on the tail falls as the Gamma's does.
+    light near p = 1e-4. A Beta or F distribution fits there. Far out the one ends and the other is too heavy,
+    so from `_FAR` on the tail falls as the Gamma's does.
     """
 
     def shifted(value: float) -> float:
-        return float(law.log_p(np.array([value]))[0])
+        return float(null.log_p(np.array([value]))[0])
 
-    near = min(statistic, float(law.quantile(np.array([_FAR]))[0]))
-    tail = _tail_from_zero(law, near)
+    near = min(statistic, float(null.quantile(np.array([_FAR]))[0]))
+    tail = _tail_from_zero(null, near)
     if math.isnan(tail):
         return shifted(statistic)
-    # Features that are seen in a few samples can put the statistic at the very end of a Beta law.
+    # Features that are seen in a few samples can put the statistic at the very end of a Beta distribution.
     floor = min(math.exp(shifted(near)), _FLOOR)
     return math.log(max(tail, floor)) + shifted(statistic) - shifted(near)
 
 
-def _tail_from_zero(law: NullDistribution, statistic: float) -> float:
-    """Return the tail of the Beta or F law that starts at 0 and has these moments, or NaN if none has."""
-    mean, variance, third = (float(moment[0]) for moment in law)
+def _tail_from_zero(null: NullDistribution, statistic: float) -> float:
+    """Return the tail of the Beta or F distribution from 0 with these moments, or NaN if there is none."""
+    mean, variance, third = (float(moment[0]) for moment in null)
     # In both families the ratio of successive raw moments is (mean + step k) / (1 - bend k).
     rise = (third + variance * (mean - variance / mean)) / (variance + mean**2)
     bend = (rise - variance / mean) / (2 * rise) if rise > 0 else 0.0
@@ -99,11 +100,11 @@ def _sums(features: Floats) -> _Sums:
     return _Sums(np.array([square, spread]), np.array(third))
 
 
-def shuffling_law(x: Floats, y: Floats) -> NullDistribution:
-    """Return the law of the summed squared products of two sets of centred rows, over all shuffles."""
+def shuffle_distribution(x: Floats, y: Floats) -> NullDistribution:
+    """Return the moments of the summed squared products of two sets of centred rows, over all shuffles."""
     n = float(x.shape[1])
     a, b = _sums(x), _sums(y)
-    uneven = [n * (n + 1) * own.second[1] - 2 * (n - 1) * own.second[0] for own in (a, b)]
+    uneven = [n * (n + 1) * sums.second[1] - 2 * (n - 1) * sums.second[0] for sums in (a, b)]
     variance = 2 * a.second[0] * b.second[0] / ((n + 1) * (n - 2))
     variance += uneven[0] * uneven[1] / math.prod(n - k for k in range(-1, 4))
     upper = np.zeros((5, 5))
