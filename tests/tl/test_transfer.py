@@ -61,7 +61,7 @@ def test_order_names_of_modalities_and_swapped_alleles_change_nothing(found, oth
     table, scores = bm.tl.replicate(found, other), bm.tl.project(found, other)
     swapped(other, ["v2", "v3", "v14"])
     moved = MuData({"gex": other["rna"][::-1, ::-1].copy(), "dna": other["snps"][:, ::-1].copy()})
-    settings = {"mods": ("dna", "gex"), "covariates": other.obs[["age"]]}
+    settings = {"n_jobs": 2, "mods": ("dna", "gex"), "covariates": other.obs[["age"]]}
     pd.testing.assert_frame_equal(bm.tl.replicate(found, moved, **settings), table, rtol=1e-4)
     pd.testing.assert_frame_equal(
         bm.tl.project(found, moved, **settings).loc[scores.index], scores, atol=1e-5
@@ -148,7 +148,7 @@ def test_a_run_that_found_nothing_gives_empty_tables(other):
 
 
 def test_refusals_name_the_cure(found, other):
-    with pytest.raises(TypeError, match="Unexpected argument 'alpha'"):
+    with pytest.raises(TypeError, match="argument 'alpha'"):
         bm.tl.replicate(found, other, alpha=0.1)
     with pytest.raises(KeyError, match=r"mods=\(x, y\)"):
         bm.tl.replicate(found, MuData({"rna": other["rna"]}), covariates=None)

@@ -1,21 +1,26 @@
 """A run's bimodules in other samples, or in another condition."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from mudata import MuData
+from numpy.typing import ArrayLike
 
 from .._analyses.transfer.members import load_other
 from .._analyses.transfer.replication import replication_table
-from .._analyses.transfer.settings import as_mudata
+from .._analyses.transfer.settings import AS_RUN, AsRun, as_mudata, given_settings
 from .._docs import parameters_as_in
 from .._messages import count, logger, quote, warn
 from .._mudata.store import read_mods, read_run
 from .._run.rows import rows_among, split_members
 from .._run.selection import Selection, Which, select_ids
 from .._run.weights import as_scores, weighted_members
+from .._runtime.resources import count_threads
+from .._runtime.threads import start_threads
+from .._settings import settings
 
 
 def replicate(
@@ -25,7 +30,17 @@ def replicate(
     *,
     key: str = "bsp",
     which: Which = "representative",
-    **settings: Any,
+    mods: Sequence[str] | None = None,
+    mask_obs: str | ArrayLike | None = None,
+    covariates: Any = AS_RUN,
+    n_removed: int | AsRun = AS_RUN,
+    related: Any = AS_RUN,
+    sample_weights: Any = AS_RUN,
+    layer: str | Mapping[str, str | None] | AsRun | None = AS_RUN,
+    transform: str | Mapping[str, str | None] | AsRun | None = AS_RUN,
+    missing: str | Mapping[str, str] | AsRun = AS_RUN,
+    background_cor: float | AsRun = AS_RUN,
+    n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """Test whether each bimodule holds in other samples, or in another condition.
 
@@ -37,11 +52,15 @@ def replicate(
     ----------
     other
         The other data, normalised as `mdata` was. It may be `mdata` itself, with another ``mask_obs``.
-    **settings
-        For `other`, these arguments of :func:`~bimodules.tl.bsp`: ``mods``, ``mask_obs``, ``covariates``,
-        ``n_removed``, ``related``, ``sample_weights``, ``layer``, ``transform``, ``missing`` and
-        ``background_cor``. By default all its samples are used, with the run's settings. What the run took by
-        name, such as covariates, is looked up in `other` under that name.
+    mods
+        The modalities of `other` that stand for x and y. By default those with the same names.
+    mask_obs
+        The samples of `other` to use. By default all.
+    covariates, related, sample_weights
+        For `other`, as in :func:`~bimodules.tl.bsp`. By default what the run took by name is looked up in
+        `other` under that name. ``None`` uses none.
+    n_removed, layer, transform, missing, background_cor
+        For `other`, as in :func:`~bimodules.tl.bsp`. By default the run's.
 
     Returns
     -------
@@ -69,8 +88,11 @@ def replicate(
     >>> bool(table.loc[0, "q_value"] < 0.05)
     True
     """
+    given = given_settings(locals())
     numbers = select_ids(mdata, bimodule, key=key, which=which).unique()
-    problem, found = load_other(mdata, key, numbers, other, settings, needed=2)
+    with start_threads(count_threads(settings.n_jobs if n_jobs is None else n_jobs)) as threads:
+        problem, found = load_other(mdata, key, numbers, other, given, threads, needed=2)
+        table = replication_table(mdata, key, numbers, problem, found, threads)
     if len(shared := problem.samples.intersection(read_run(mdata, key)["samples"].tolist())):
         warn(
             f"Shared samples: {len(shared):,} of the other data's {len(problem.samples):,} are named as in "
@@ -78,7 +100,6 @@ def replicate(
             "come back, and the p-values are too small. Leave them out with mask_obs, or compare conditions "
             "by the column 'retained' alone."
         )
-    table = replication_table(mdata, key, numbers, problem, found)
     untested = int(table["log10_p"].isna().sum())
     logger.info(
         f"Of {count(len(table), 'bimodule')}, {(table['q_value'] <= 0.05).sum():,} have a q-value of 0.05 or "
@@ -96,7 +117,17 @@ def project(
     *,
     key: str = "bsp",
     which: Which = "representative",
-    **settings: Any,
+    mods: Sequence[str] | None = None,
+    mask_obs: str | ArrayLike | None = None,
+    covariates: Any = AS_RUN,
+    n_removed: int | AsRun = AS_RUN,
+    related: Any = AS_RUN,
+    sample_weights: Any = AS_RUN,
+    layer: str | Mapping[str, str | None] | AsRun | None = AS_RUN,
+    transform: str | Mapping[str, str | None] | AsRun | None = AS_RUN,
+    missing: str | Mapping[str, str] | AsRun = AS_RUN,
+    background_cor: float | AsRun = AS_RUN,
+    n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """Score other samples with the weights of the run's bimodules.
 
@@ -123,18 +154,20 @@ def project(
     >>> list(bm.tl.project(mdata, mdata["rna"], [0, 1], covariates=None).columns)
     ['bsp_0_rna', 'bsp_1_rna']
     """
-    numbers, mods = select_ids(mdata, bimodule, key=key, which=which).unique(), read_mods(mdata, key)
+    given = given_settings(locals())
+    numbers, run_mods = select_ids(mdata, bimodule, key=key, which=which).unique(), read_mods(mdata, key)
     members = weighted_members(mdata, key, numbers)
-    other = as_mudata(mdata, key, other, settings) if isinstance(other, AnnData) else other
-    problem, found = load_other(mdata, key, numbers, other, settings, needed=1)
+    other = as_mudata(mdata, key, other, given) if isinstance(other, AnnData) else other
+    with start_threads(count_threads(settings.n_jobs if n_jobs is None else n_jobs)) as threads:
+        problem, found = load_other(mdata, key, numbers, other, given, threads, needed=1)
     weights, tables = members["weight"].to_numpy(dtype=np.float64), []
     for side, features in found.items():
         rows, sums = (
             rows_among(features.names, members["feature"]),
             np.zeros((len(numbers), problem.space.n_dims)),
         )
-        for i, at in enumerate(split_members(members, mods, numbers)):
+        for i, at in enumerate(split_members(members, run_mods, numbers)):
             sums[i] = weights[at[side]] @ features.rows[rows[at[side]]]
-        columns = pd.Index([f"{key}_{number}_{mods[side]}" for number in numbers], dtype=object)
+        columns = pd.Index([f"{key}_{number}_{run_mods[side]}" for number in numbers], dtype=object)
         tables.append(pd.DataFrame(as_scores(problem, sums).T.astype(np.float32), problem.samples, columns))
     return pd.concat(tables, axis=1).reindex(other.obs_names)

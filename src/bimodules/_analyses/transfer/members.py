@@ -18,6 +18,7 @@ from ..._run.problem import Problem, pose_problem
 from ..._run.reload import member_names
 from ..._run.rows import tested_features
 from ..._run.values import refuse_bad_values
+from ..._runtime.threads import Threads
 from ...core.arrays import Counts, Floats, Floats32, Mask, X, Y
 from .matching import allele_sign, alleles_of, look_swapped, match_names
 from .settings import request_for, with_stand_in
@@ -34,7 +35,14 @@ class Found(NamedTuple):
 
 
 def load_other(
-    mdata: MuData, key: str, numbers: pd.Index, other: MuData, settings: Mapping[str, Any], *, needed: int
+    mdata: MuData,
+    key: str,
+    numbers: pd.Index,
+    other: MuData,
+    settings: Mapping[str, Any],
+    threads: Threads,
+    *,
+    needed: int,
 ) -> tuple[Problem, dict[int, Found]]:
     """Standardise these bimodules' members in `other`, by side. It must have `needed` of the modalities."""
     request, mods = request_for(mdata, key, other, settings), read_mods(mdata, key)
@@ -69,13 +77,21 @@ def load_other(
             side,
             members[side],
             places[side][tested[side].get_indexer(members[side])],
+            threads,
         )
         for side in sides
     }
 
 
 def _read(
-    mdata: MuData, key: str, other: MuData, problem: Problem, side: int, names: pd.Index, places: Counts
+    mdata: MuData,
+    key: str,
+    other: MuData,
+    problem: Problem,
+    side: int,
+    names: pd.Index,
+    places: Counts,
+    threads: Threads,
 ) -> Found:
     """Standardise the members of one side, which lie at `places` in the other data's ``var``."""
     mod, given, source = read_mods(mdata, key)[side], problem.sides[side], problem.source(side)
@@ -84,7 +100,16 @@ def _read(
     signs, varies = np.ones(len(names), dtype=np.int64), np.zeros(len(names), dtype=bool)
     if len(at):
         columns = np.searchsorted(given.matrix.columns, places[at])
-        rows[at], summary = read_standardised(given.matrix, source.recipe, source.keys, columns)
+
+        def read(piece: Counts) -> Any:
+            rows[at[piece]], summary = read_standardised(
+                given.matrix, source.recipe, source.keys, columns[piece]
+            )
+            return summary
+
+        order, step = np.argsort(columns), given.matrix.block_size
+        summary = np.concatenate(list(threads.map(read, np.split(order, range(step, len(at), step)))))
+        summary = summary[np.argsort(order)]
         varies[at] = summary["tested"]
         if varies.any():
             refuse_bad_values(replace(given, names=given.names[columns]), summary)

@@ -9,6 +9,7 @@ from mudata import MuData
 from ..._mudata.store import read_mods, read_run
 from ..._run.problem import Problem
 from ..._run.rows import members_of, rows_among, split_members
+from ..._runtime.threads import Threads
 from ...core.arrays import X, Y
 from ...core.null import Level
 from .members import Found
@@ -18,7 +19,7 @@ _MEASURES = ["rms_cor", "retained", "sign_agreement", "log10_p"]
 
 
 def replication_table(
-    mdata: MuData, key: str, numbers: pd.Index, problem: Problem, found: Mapping[int, Found]
+    mdata: MuData, key: str, numbers: pd.Index, problem: Problem, found: Mapping[int, Found], threads: Threads
 ) -> pd.DataFrame:
     """Measure and test each bimodule on the members that were found. With none on a side it gets NaN."""
     from scipy.stats import false_discovery_control
@@ -39,12 +40,14 @@ def replication_table(
     divisor = level.widening(problem.df) * problem.space.n_dims / problem.df
 
     n_found, measures = np.zeros((len(numbers), 2), dtype=np.int64), np.full((len(numbers), 4), np.nan)
-    for i, at in enumerate(split_members(members, read_mods(mdata, key), numbers)):
-        places = [np.sort(rows[side][at[side]]) for side in (X, Y)]
+    members_at = split_members(members, read_mods(mdata, key), numbers)
+
+    def measure(i: int) -> None:
+        places = [np.sort(rows[side][members_at[i][side]]) for side in (X, Y)]
         kept = [places[side][found[side].usable[places[side]]] for side in (X, Y)]
         n_found[i] = len(kept[X]), len(kept[Y])
         if not n_found[i].all():
-            continue
+            return
         x, y = (found[side].rows[kept[side]].astype(np.float64) for side in (X, Y))
         r = x @ y.T
         statistic = float(np.vdot(r, r))
@@ -54,6 +57,7 @@ def replication_table(
             then = stored_r[pairs]
             measures[i, 1:3] = now @ then / (then @ then), np.mean(now * then > 0)
 
+    threads.run(measure, range(len(numbers)))
     table = run["bimodules"].loc[numbers, ["n_x", "n_y"]]
     table[["n_x_found", "n_y_found"]], table[_MEASURES], table["q_value"] = n_found, measures, np.nan
     tested = table["log10_p"].notna()

@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
-from ..._messages import logger, quote
+from ..._messages import logger
 from ..._mudata.covariates import covariate_table
 from ..._mudata.features import modality
 from ..._mudata.inputs import choose_mods, per_modality
@@ -22,24 +22,27 @@ from ..._run.whitening import ARGUMENTS, FROM_TABLE
 from .matching import match_names
 
 _BY_MODALITY = ("layer", "transform", "missing")
-_SETTINGS = (
-    "mods",
-    "covariates",
-    "n_removed",
-    "mask_obs",
-    "background_cor",
-    *ARGUMENTS,
-    *_BY_MODALITY,
-)
+_SETTINGS = ("mods", "covariates", "n_removed", "mask_obs", "background_cor", *ARGUMENTS, *_BY_MODALITY)
+
+
+class AsRun:
+    """The default of an argument that is taken from the stored run. None cannot say so: it means "none"."""
+
+    def __repr__(self) -> str:
+        return "AS_RUN"
+
+
+AS_RUN = AsRun()
+
+
+def given_settings(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick from a call's arguments the settings for the other data that the caller gave."""
+    return {name: arguments[name] for name in _SETTINGS if arguments[name] is not AS_RUN}
 
 
 def request_for(mdata: MuData, key: str, other: MuData, settings: Mapping[str, Any]) -> Request:
     """Return the run's request as it applies to `other`, with the caller's settings in place."""
     check_mudata(other)
-    if unknown := sorted(set(settings) - set(_SETTINGS)):
-        raise TypeError(
-            f"Unexpected argument {unknown[0]!r}. For the other data, set {quote(_SETTINGS, 20)}."
-        )
     run, params = stored_request(mdata, key), read_run(mdata, key)["params"]
     mods = run.mods if settings.get("mods") is None else settings["mods"]
     if isinstance(mods, str) or not np.iterable(mods) or len(list(mods)) != 2:
