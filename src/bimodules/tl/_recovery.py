@@ -24,7 +24,8 @@ def recovery(mdata: MuData, truth: pd.DataFrame | None = None, *, key: str = "bs
     -------
     One row for each planted bimodule, also stored for :func:`~bimodules.get.recovery`: what the simulator
     noted of it, its best ``jaccard`` and best ``recall`` among the representatives, the ``bimodule`` with
-    that Jaccard, and that one's ``edge_error``.
+    that Jaccard, and that one's ``edge_error``. ``rms_cor`` is the root mean square of a simulated
+    bimodule's true correlations; ``strength`` is an older name for it.
 
     The table of bimodules gains ``jaccard`` (with the nearest planted one), ``n_planted`` (how many it
     overlaps) and ``edge_error`` (the share of its essential edges that are false).
@@ -35,7 +36,7 @@ def recovery(mdata: MuData, truth: pd.DataFrame | None = None, *, key: str = "bs
     >>> mdata = bm.datasets.simulate()
     >>> bm.tl.bsp(mdata)
     >>> planted = bm.tl.recovery(mdata)
-    >>> bool(planted.query("strength > 0.4")["recall"].median() > 0.9)
+    >>> bool(planted.query("rms_cor > 0.4")["recall"].median() > 0.9)
     True
     """
     run, mods = read_run(mdata, key), read_mods(mdata, key)

@@ -64,6 +64,9 @@ def compare_with_truth(
     of_planted = agreement(all_planted, Membership(*(side[:n_representatives] for side in all_found)))
     best = pd.array(of_planted.match, dtype="Int64")
     best[of_planted.match < 0] = pd.NA
+    # The simulators' column has kept its first name, although strength is a mean r² everywhere else.
+    if "strength" in planted:
+        planted = planted.assign(rms_cor=planted["strength"])
     return added, planted.assign(
         bimodule=best,
         jaccard=of_planted.jaccard,
