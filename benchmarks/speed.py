@@ -20,7 +20,7 @@ from mudata import MuData
 from speed_inputs import INPUTS, REAL, sparse_large
 
 import bimodules as bm
-from bimodules._engine import integers, product
+from bimodules._engine.kernels import integers, product
 
 _CBCE = """
 n <- as.integer(commandArgs(TRUE)[1])

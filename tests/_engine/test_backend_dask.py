@@ -10,9 +10,9 @@ from scipy import sparse
 from support.helpers import assert_same_tables, run, tables, two_modalities
 
 import bimodules as bm
-from bimodules._engine import backend_dask
-from bimodules._engine.backend_dask import ClusterBackend
-from bimodules._engine.describe import FastData
+from bimodules._engine.backends import cluster
+from bimodules._engine.backends.cluster import ClusterBackend
+from bimodules._engine.data import FastData
 
 distributed = pytest.importorskip("distributed")
 dask_array = pytest.importorskip("dask.array")
@@ -94,7 +94,7 @@ def test_each_worker_holds_as_many_features(client, lazy, monkeypatch):
 
     # Or a worker that is slow to start loses shards to the other, and where they lie is chance.
     monkeypatch.setattr(client.cluster.scheduler.extensions["stealing"], "move_task_request", lambda *_: None)
-    monkeypatch.setattr(backend_dask, "_SHARD_BYTES", 4 * 119 * 200)  # five shards would do
+    monkeypatch.setattr(cluster, "_SHARD_BYTES", 4 * 119 * 200)  # five shards would do
     monkeypatch.setattr(ClusterBackend, "score", note_and_score)
     run(mdata, client=client)
     assert held[:2] == [[450, 450], [40, 40]]
@@ -115,3 +115,10 @@ def test_a_worker_killed_midway(client, mdata, monkeypatch):
     assert_same_tables(run(mdata, client=client), expected)
     assert len(calls) > 2
     assert client.run(os.getpid) != workers
+
+
+def test_a_closed_client_is_refused(client, mdata):
+    with distributed.Client(client.scheduler.address, set_as_default=False) as closed:
+        pass
+    with pytest.raises(RuntimeError, match="client is closed"):
+        bm.tl.bsp(mdata, client=closed)

@@ -7,8 +7,11 @@ from support.helpers import assert_same_tables, found_sets, run, two_modalities
 from support.plain_bsp import PlainBSP
 
 import bimodules as bm
-from bimodules._engine import crowds, describe, memory, tracing
-from bimodules._engine.describe import FastData
+from bimodules._engine import memory
+from bimodules._engine.data import FastData
+from bimodules._engine.null_moments import tracer
+from bimodules._engine.search import similar_sets
+from bimodules._engine.summaries import blocks
 from bimodules.core import procedure
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -29,13 +32,13 @@ def count_calls(monkeypatch, owner, name):
 
 @pytest.fixture
 def served(monkeypatch):
-    monkeypatch.setattr(tracing, "_WORTH_FLOAT32", 0)
-    return count_calls(monkeypatch, crowds.Crowds, "steps")
+    monkeypatch.setattr(tracer, "_WORTH_FLOAT32", 0)
+    return count_calls(monkeypatch, similar_sets.Crowds, "steps")
 
 
 def by_the_screen(mdata, call=run, **options):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(crowds.Crowds, "is_crowd", lambda *_: False)
+        patch.setattr(similar_sets.Crowds, "is_crowd", lambda *_: False)
         return call(mdata, **options)
 
 
@@ -49,14 +52,14 @@ def test_same_as_the_plain_method(served):
 
 def test_close_decisions_are_left_to_the_judge(served, monkeypatch):
     """With statistics made wrong by nearly the whole of a much wider slack."""
-    expected, walk = by_the_screen(mdata := two_modalities(*graded(80, 500, 300))), crowds._walk
+    expected, walk = by_the_screen(mdata := two_modalities(*graded(80, 500, 300))), similar_sets._walk
 
     def walk_astray(*arguments):
         walk(*arguments)
         arguments[-1][:] *= 1 + 0.045 * np.cos(np.arange(arguments[-1].shape[1]))
 
-    monkeypatch.setattr(crowds, "_SLACK", 0.05)
-    monkeypatch.setattr(crowds, "_walk", walk_astray)
+    monkeypatch.setattr(similar_sets, "_SLACK", 0.05)
+    monkeypatch.setattr(similar_sets, "_walk", walk_astray)
     assert_same_tables(run(mdata), expected)
     assert served
 
@@ -104,7 +107,7 @@ def test_giant_bimodules_measured_together_are_as_each_alone(monkeypatch):
         compared.extend(zip(data.summarise(pairs, pytest.fail), alone, strict=True))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(describe, "_LARGE_BLOCK", 1000)
+    monkeypatch.setattr(blocks, "_LARGE_BLOCK", 1000)
     monkeypatch.setattr(FastData, "search_from", compare)
     with pytest.raises(KeyboardInterrupt):
         bm.tl.bsp(two_modalities(*graded(50, 200, 80)))
@@ -136,6 +139,6 @@ def test_a_gram_matrix_that_cannot_fit_is_worked_on_in_blocks(monkeypatch):
     rng = np.random.default_rng(0)
     shared = rng.normal(size=(900, 1))
     mdata = two_modalities(*(shared + rng.normal(size=(900, m)) for m in (900, 2)))
-    expected, in_blocks = run(mdata), count_calls(monkeypatch, tracing.Tracer, "_in_blocks")
+    expected, in_blocks = run(mdata), count_calls(monkeypatch, tracer.Tracer, "_in_blocks")
     assert_same_tables(run(mdata, max_memory="45MB", n_jobs=1), expected, atol=1e-12)
     assert in_blocks

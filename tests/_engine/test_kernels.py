@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bimodules._engine import product
-from bimodules._engine.hits import Hits
-from bimodules._engine.searches import run_together
-from bimodules._engine.selection import select
+from bimodules._engine.kernels import product
+from bimodules._engine.kernels.hits import Hits
+from bimodules._engine.search.searches import run_together
+from bimodules._engine.search.selection import select
 from bimodules.core.covariates import ResidualSpace, independent_columns
 from bimodules.core.search import search
 

@@ -13,8 +13,9 @@ from numba.extending import intrinsic
 from support.helpers import assert_same_tables, run
 
 import bimodules as bm
-from bimodules._engine import backend_threads, coarse, coarse_blocks, integers, product, scoring, vector_code
-from bimodules._engine.hits import TooManyHitsError
+from bimodules._engine.backends import local
+from bimodules._engine.kernels import coarse, coarse_blocks, integers, product, scoring, vector_code
+from bimodules._engine.kernels.hits import TooManyHitsError
 from bimodules.core.arrays import Sets
 
 seeds = st.integers(0, 10**6)
@@ -130,8 +131,8 @@ def test_eight_bits_give_the_tables_of_float32(monkeypatch, options):
     monkeypatch.setattr(product, "use_integers", False)
     expected = run(mdata, **options)
     monkeypatch.setattr(product, "use_integers", True)
-    monkeypatch.setattr(backend_threads, "_MIN_COARSE_ROWS", 0)
-    monkeypatch.setattr(backend_threads, "_MIN_COARSE_OPERATIONS", 0)
+    monkeypatch.setattr(local, "_MIN_COARSE_ROWS", 0)
+    monkeypatch.setattr(local, "_MIN_COARSE_OPERATIONS", 0)
     monkeypatch.setattr(coarse, "pays", lambda *_: used.append(True) or True)
     assert_same_tables(run(mdata, **options), expected)
     assert used

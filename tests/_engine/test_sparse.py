@@ -11,11 +11,11 @@ from scipy import sparse
 from support.helpers import assert_same_tables, run, two_modalities
 
 import bimodules as bm
-from bimodules._engine import sparse_product, sparse_store
-from bimodules._engine.backend import Source
-from bimodules._engine.backend_threads import LocalBackend
-from bimodules._engine.budget import Budget
-from bimodules._engine.product import Tolerance
+from bimodules._engine.backends import sparse_product, sparse_store
+from bimodules._engine.backends.local import LocalBackend
+from bimodules._engine.backends.protocol import Source
+from bimodules._engine.kernels.product import Tolerance
+from bimodules._engine.memory import Budget
 from bimodules._messages import progress_bar
 from bimodules._runtime.threads import start_threads
 from bimodules.core.covariates import ResidualSpace, independent_columns

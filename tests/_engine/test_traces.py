@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from bimodules._engine import crowds, trace_sparse
-from bimodules._engine.batching import similarity_order
-from bimodules._engine.budget import Budget
-from bimodules._engine.memory import Memory
-from bimodules._engine.tours import Changes, tour
-from bimodules._engine.trace_anchor import KeptAnchor
-from bimodules._engine.trace_families import from_gram
-from bimodules._engine.traces import set_traces
+from bimodules._engine.kernels.batching import similarity_order
+from bimodules._engine.memory import Budget, Memory
+from bimodules._engine.null_moments import sparse as trace_sparse
+from bimodules._engine.null_moments.dense import set_traces
+from bimodules._engine.null_moments.differences import Changes, tour
+from bimodules._engine.null_moments.kept_consensus import KeptAnchor
+from bimodules._engine.null_moments.updates import from_gram
+from bimodules._engine.search import similar_sets
 from bimodules._runtime.threads import start_threads
 from bimodules.core.arrays import Sets
 from bimodules.core.null import Traces, step_quantile
@@ -36,7 +36,7 @@ def expected_traces(rows, sets, which):
 def assert_bars_hardly_move(found, expected, sizes, df):
     """By under a third of what the crowds allow for."""
     bars = [step_quantile(Traces(sizes, *own.T), np.full(len(sizes), 1e-3), df) for own in (found, expected)]
-    assert (abs(bars[0] - bars[1]) < crowds._ROUGH_SLACK / 3 * (bars[1] - sizes / df)).all()
+    assert (abs(bars[0] - bars[1]) < similar_sets._ROUGH_SLACK / 3 * (bars[1] - sizes / df)).all()
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import pytest
 from support.helpers import assert_same_tables, planted, run
 
 import bimodules as bm
-from bimodules._engine.backend_threads import LocalBackend
+from bimodules._engine.backends.local import LocalBackend
 
 # Dies at the so-manieth write to the checkpoint, with that file on disk but not yet under its name.
 KILLED_RUN = """

@@ -54,8 +54,7 @@ def retrace(mdata: MuData, key: str, side: int, name: str) -> Path:
         def step(side: int, features: FeatureSet) -> FeatureSet:
             if not features:
                 return features
-            data.steps.learn(side, [(0, features)])
-            answer = data.steps.known[0][side][features]
+            (answer,) = data.steps(0, side, [features])
             order = np.argsort(-_sums(views, side, positions(features), positions(answer)), kind="stable")
             steps.append(Step(1 - side, views.names[1 - side][positions(answer)[order]]))
             return answer

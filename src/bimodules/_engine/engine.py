@@ -1,173 +1,76 @@
-"""Steps for many sets at once: their null laws, their scores, and what is selected."""
+"""The threads, memory, cluster and checkpoint of one call."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from itertools import pairwise
-from typing import Any
+from contextlib import contextmanager
+from typing import Any, cast
 
 import numpy as np
 
-from .._runtime.threads import Threads
-from ..core.arrays import Counts, FeatureSet, Floats, Floats32, Indices, Mask, Sets
-from ..core.null import Level, Traces, step_quantile
-from .backend import Advance, Backend, Progress, Work
-from .batching import similarity_order, split
-from .budget import Budget
-from .crowds import Crowds, Judge
-from .hits import BYTES_PER_HIT, Hits, TooManyHitsError
-from .memory import Memory
-from .product import Tolerance
-from .rows import Rows
-from .selection import select
-from .tracing import Tracer
+from .._runtime.checkpoint import Checkpoint
+from .._runtime.threads import Threads, start_threads
+from ..core.arrays import Floats32, Indices, X, Y
+from ..core.null import Level
+from .backends.cluster import ClusterBackend, check_client
+from .backends.dense_store import view_bytes
+from .backends.local import LocalBackend
+from .backends.protocol import Backend, Progress, Source
+from .data import FastData
+from .memory import Budget
+from .search.stepper import Stepper
+from .search.steps import Steps
 
 
 class Engine:
-    """Answers steps at several levels from one set of products."""
+    """Standardises two sides and searches them, as often as a call needs."""
 
-    def __init__(
+    def __init__(self, threads: Threads, budget: Budget, client: Any, progress: Progress) -> None:
+        self.threads, self.max_memory = threads, budget.total
+        self._budget, self._client, self._progress = budget, client, progress
+        self._checkpoint = Checkpoint()
+
+    def standardise(self, sources: Sequence[Source]) -> Backend:
+        """Read both sides through, and hold them."""
+        if self._client is None:
+            return LocalBackend(sources, self.threads, self._budget, self._progress)
+        return ClusterBackend(sources, self._client, self._progress)
+
+    def use_checkpoint(self, checkpoint: Checkpoint) -> None:
+        """Store the steps of later searches there, and reuse those that it holds."""
+        self._checkpoint = checkpoint
+        # Free memory differs from day to day, and work that is cut in other pieces would not be found.
+        now = np.array([self._budget.vectors, self._budget.hits])
+        vectors, hits = np.minimum(checkpoint.recall(["pieces"], lambda: [now])[0], now).tolist()
+        self._budget = self._budget._replace(vectors=vectors, hits=hits)
+
+    def data(
         self,
         backend: Backend,
         df: int,
         levels: Sequence[Level],
-        harmonic: Callable[[int], float],
-        threads: Threads,
-        budget: Budget,
-        progress: Progress,
-    ) -> None:
-        self.backend, self.df, self.levels = backend, df, levels
-        self.threads, self.budget, self.progress = threads, budget, progress
-        self._divisors = [n_tests * harmonic(n_tests) for n_tests in backend.n_features]
-        self.memory, self.rows = Memory(budget, threads), Rows(backend, threads, budget)
-        self.spend, self.threads_for = self.memory.spend, self.memory.threads_for
-        self.traces = Tracer(backend, self.rows, self.memory).traces
-        self.crowds = Crowds(backend.n_features, self.rows, self.memory, budget)
-
-    def pieces(self, side: int, sets: Sets, labels: Counts) -> Iterator[tuple[slice, Work]]:
-        """Cut sets into pieces whose rows, and whose hits under the null, fit in memory."""
-        # The rows are held as they are, and again packed for the product.
-        max_rows = max(1, self.budget.vectors // (8 * self.backend.n_dims))
-        null_hits = self._loosest_p(side) * self.backend.n_features[1 - side]
-        max_sets = max(1, int(self.budget.hits / BYTES_PER_HIT / (2 * null_hits + 8)))
-        for start, stop in pairwise(split(*sets, labels, max_rows, max_rows, 1.25, max_sets).tolist()):
-            yield slice(start, stop), Work.of(side, sets.part(start, stop), labels[start:stop])
-
-    def _loosest_p(self, side: int) -> float:
-        n_tests = self.backend.n_features[1 - side]
-        return min(1.0, max(level.alpha for level in self.levels) * n_tests / self._divisors[1 - side])
-
-    def _thresholds(
-        self, side: int, traces: Traces, ranks: Counts | int, alpha: Any, widening: Any
-    ) -> Floats:
-        p = np.minimum(np.broadcast_to(alpha * ranks / self._divisors[1 - side], traces.size.shape), 1)
-        return np.maximum(step_quantile(traces, p, self.df), 0) * widening
-
-    def cutoffs(self, side: int, traces: Traces, asked: Mask, *, precise: bool = False) -> Floats32:
-        """Return, by set, the screened statistic under which nothing is selected at a level that is asked."""
-        alphas, widenings = np.array([(level.alpha, level.widening(self.df)) for level in self.levels]).T
-        alpha = (asked * alphas[:, None]).max(axis=0)
-        widening = np.where(asked, widenings[:, None], np.inf).min(axis=0)
-        loosest = self._thresholds(side, traces, self.backend.n_features[1 - side], alpha, widening)
-        tolerance = Tolerance.of(traces.size, self.backend.n_dims, precise=precise)
-        return tolerance.lowest(loosest, np.arange(len(loosest))).astype(np.float32)
-
-    def hits(self, work: Work, cutoffs: Floats32, advance: Advance) -> Iterator[tuple[slice, Hits]]:
-        """Score the sets, in halves if their hits are too many. `advance` gets numbers of sets."""
-        spans = [slice(0, work.sets.n_sets)]
-        while spans:
-            span = spans.pop()
-            n_sets = span.stop - span.start
-            part = work._replace(sets=work.sets.part(span.start, span.stop), labels=work.labels[span])
-            limit = self.budget.hits // BYTES_PER_HIT if n_sets > 1 else max(self.backend.n_features)
-            try:
-                found = self.backend.score(part, cutoffs[span], limit, advance)
-                yield span, Hits.gather(found, n_sets, limit)
-            except TooManyHitsError:
-                middle = span.start + n_sets // 2
-                spans += [slice(middle, span.stop), slice(span.start, middle)]
-
-    def select(
-        self,
-        side: int,
-        hits: Hits,
-        traces: Traces,
-        asked: Mask,
-        decide: Callable[[Counts, Indices], Floats],
         *,
-        precise: bool = False,
-    ) -> list[Sets]:
-        """Select at each level for the sets that it asks about. ``decide(sets, features)`` is exact."""
-        tolerance = Tolerance.of(traces.size, self.backend.n_dims, precise=precise)
+        harmonic: Callable[[int], float],
+        rank: Callable[[int, Indices], Indices],
+        name: str,
+    ) -> FastData:
+        """Prepare a search. `name` tells the searches of one call apart in the checkpoint."""
+        stepper = Stepper(backend, df, levels, harmonic, self.threads, self._budget, self._progress)
+        return FastData(Steps(stepper, self._checkpoint.within(name, levels)), rank)
 
-        def run(task: tuple[Level, Counts]) -> Sets:
-            level, which = task
-            return select(
-                hits,
-                which,
-                tolerance,
-                lambda sets, k: self._thresholds(
-                    side, traces.pick(sets), k, level.alpha, level.widening(self.df)
-                ),
-                decide,
-            )
-
-        n_parts = max(1, min(8 * self.threads.n_jobs, int(hits.starts[-1] - hits.starts[0]) // 2**19))
-        tasks = [
-            (level, which)
-            for level, wanted in zip(self.levels, asked, strict=True)
-            for which in np.array_split(np.flatnonzero(wanted), n_parts)
-        ]
-        parts = list(self.threads.map(run, tasks))
-        return [Sets.join(parts[start : start + n_parts]) for start in range(0, len(parts), n_parts)]
-
-    def exact_statistics(self, work: Work, owners: Counts, features: Indices) -> Floats:
-        """Return the float64 statistic of each of these sets with one feature of the other side."""
-        return self.rows.statistics(work.side, work.features, work.sets, owners, features)
-
-    def steps(self, work: Work, asked: Mask, advance: Advance) -> list[Sets]:
-        """Take a step from each set, at each level that asks for it (`asked` is levels by sets)."""
-        if self.crowds.is_crowd(work):
-            return self._steps_of_crowd(work, asked, advance)
-        traces = self.traces(work, _share(advance, 0.25))
-        cutoffs = self.cutoffs(work.side, traces, asked, precise=work.precise)
-        parts = [
-            self.select_for(work, span, hits, traces, asked)
-            for span, hits in self.hits(work, cutoffs, _share(advance, 0.75))
-        ]
-        return Sets.join_levels(parts)
-
-    def _steps_of_crowd(self, work: Work, asked: Mask, advance: Advance) -> list[Sets]:
-        judge = Judge(
-            lambda level, traces, ranks: self._thresholds(
-                work.side, traces, ranks, self.levels[level].alpha, self.levels[level].widening(self.df)
-            ),
-            lambda which: self.traces(Work.of(work.side, work.named(which), work.labels[which])),
-            partial(self.exact_statistics, work),
-        )
-        self.crowds.learn_rows(work, _share(advance, 0.1 * work.sets.n_sets))
-        traces = self.traces(work, _share(advance, 0.75), rough=True)
-        return self.crowds.steps(work, asked, traces, self.df, judge, _share(advance, 0.15))
-
-    def select_for(self, work: Work, span: slice, hits: Hits, traces: Traces, asked: Mask) -> list[Sets]:
-        """Select from the hits of a span of the sets."""
-        return self.select(
-            work.side,
-            hits,
-            traces.pick(np.arange(span.start, span.stop)),
-            asked[:, span],
-            lambda sets, features: self.exact_statistics(work, sets + span.start, features),
-            precise=work.precise,
-        )
-
-    def traces_of(self, side: int, sets: list[FeatureSet]) -> Traces:
-        """Compute the traces of sets in any order."""
-        packed = Sets.of(sets)
-        order, labels = similarity_order(packed)
-        traces = np.empty((3, len(sets)))
-        with self.progress("Null laws", len(sets)) as advance:
-            traces[:, order] = self.traces(Work.of(side, packed.pick(order), labels), advance)
-        return Traces(*traces)
+    def dense_rows(self, backend: Backend) -> tuple[list[Floats32], int]:
+        """Return all standardised rows of each side, and the memory that they take. Not on a cluster."""
+        views = [cast("LocalBackend", backend).dense_view(side) for side in (X, Y)]
+        return [view.rows for view in views], sum(view.n_bytes_held for view in views)
 
 
-def _share(advance: Advance, share: float) -> Advance:
-    return lambda amount: advance(share * amount)
+@contextmanager
+def open_engine(
+    sources: Sequence[Source], *, n_jobs: int, max_memory: int, client: Any, progress: Progress
+) -> Iterator[Engine]:
+    """Plan memory for these two sides and start threads, refusing what cannot fit."""
+    if client is not None:
+        check_client(client)
+    held = sum(map(view_bytes, sources)) if client is None else 0
+    n_features, n_samples = sum(len(source.keys) for source in sources), len(sources[X].recipe.sample_keys)
+    budget = Budget.plan(max_memory, n_features, n_samples, held, n_jobs)
+    with start_threads(n_jobs) as threads:
+        yield Engine(threads, budget, client, progress)

@@ -11,19 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._engine.backend import Backend
-from .._engine.backend_dask import ClusterBackend
-from .._engine.backend_threads import LocalBackend
-from .._engine.budget import Budget
-from .._engine.describe import FastData
-from .._engine.engine import Engine
-from .._engine.feature_store import view_bytes
-from .._engine.steps import Steps
+from .._engine import Backend, Engine, FastData, open_engine
 from .._messages import logger, progress_bar
 from .._runtime.checkpoint import Checkpoint, digest
 from .._runtime.jit import announcing_compilation
 from .._runtime.resources import count_bytes, count_threads
-from .._runtime.threads import Threads, start_threads
 from .._settings import settings
 from ..core.arrays import Counts, Floats32, Hashes, Indices, X, Y
 from ..core.flavors import FLAVORS
@@ -121,20 +113,17 @@ class StandardisedData:
 class Session:
     """Standardises and searches one problem, as often as a call needs."""
 
-    def __init__(self, problem: Problem, machinery: Machinery, threads: Threads, budget: Budget) -> None:
-        self.problem, self.machinery, self.threads, self.budget = problem, machinery, threads, budget
-        self._checkpoint = Checkpoint()
+    def __init__(self, problem: Problem, machinery: Machinery, engine: Engine) -> None:
+        self.problem, self.machinery, self.engine = problem, machinery, engine
+        self.threads = engine.threads
 
     def standardise(
         self, x_shuffle: Shuffle | None = None, y_shuffle: Shuffle | None = None, *, check: bool = True
     ) -> StandardisedData:
         """Read both matrices through, refusing values that cannot be used."""
-        sources = self.problem.source(X, x_shuffle), self.problem.source(Y, y_shuffle)
-        backend: Backend
-        if self.machinery.client is None:
-            backend = LocalBackend(sources, self.threads, self.budget, progress_bar)
-        else:
-            backend = ClusterBackend(sources, self.machinery.client, progress_bar)
+        backend = self.engine.standardise(
+            [self.problem.source(X, x_shuffle), self.problem.source(Y, y_shuffle)]
+        )
         for side, summary in zip(self.problem.sides, backend.summaries, strict=True):
             if check:
                 refuse_bad_values(side, summary)
@@ -156,19 +145,15 @@ class Session:
             if (whitening := self.problem.space.whitening) is not None:
                 identity["whitening"] = digest(*whitening.arrays())
             identity["seeds"] = digest(views.seeds(X), views.seeds(Y))
-            self._checkpoint = Checkpoint.open(Path(self.machinery.checkpoint).expanduser() / tool, identity)
-            # Free memory differs from day to day, and work that is cut in other pieces would not be found.
-            now = np.array([self.budget.vectors, self.budget.hits])
-            vectors, hits = np.minimum(self._checkpoint.recall(["pieces"], lambda: [now])[0], now).tolist()
-            self.budget = self.budget._replace(vectors=vectors, hits=hits)
+            folder = Path(self.machinery.checkpoint).expanduser() / tool
+            self.engine.use_checkpoint(Checkpoint.open(folder, identity))
 
     def data(self, views: StandardisedData, levels: Sequence[Level], name: str = "") -> FastData:
-        """Start an engine. `name` tells the searches of one call apart in the checkpoint."""
+        """Prepare a search. `name` tells the searches of one call apart in the checkpoint."""
         harmonic = views.options().flavor.harmonic
-        engine = Engine(
-            views.backend, self.problem.df, levels, harmonic, self.threads, self.budget, progress_bar
+        return self.engine.data(
+            views.backend, self.problem.df, levels, harmonic=harmonic, rank=views.rank_by_name, name=name
         )
-        return FastData(Steps(engine, self._checkpoint.within(name, levels)), views.rank_by_name)
 
     def search(self, views: StandardisedData, levels: Sequence[Level], name: str = "") -> Iterator[Result]:
         """Yield a result for each level."""
@@ -187,15 +172,11 @@ def open_session(problem: Problem, machinery: Machinery) -> Iterator[Session]:
     """Plan memory and start threads, refusing what cannot fit."""
     n_jobs = count_threads(settings.n_jobs if machinery.n_jobs is None else machinery.n_jobs)
     total = count_bytes(settings.max_memory if machinery.max_memory is None else machinery.max_memory)
-    if machinery.client is not None and not all(
-        hasattr(machinery.client, name) for name in ("submit", "who_has")
+    sources = [problem.source(side) for side in (X, Y)]
+    with (
+        open_engine(
+            sources, n_jobs=n_jobs, max_memory=total, client=machinery.client, progress=progress_bar
+        ) as engine,
+        announcing_compilation(logger.info),
     ):
-        raise TypeError(
-            f"client must be a dask.distributed.Client, not {machinery.client!r}. "
-            "For the address of a scheduler, pass Client(address)."
-        )
-    n_features = sum(len(side.names) for side in problem.sides)
-    held = sum(view_bytes(problem.source(side)) for side in (X, Y)) if machinery.client is None else 0
-    budget = Budget.plan(total, n_features, len(problem.samples), held, n_jobs)
-    with start_threads(n_jobs) as threads, announcing_compilation(logger.info):
-        yield Session(problem, machinery, threads, budget)
+        yield Session(problem, machinery, engine)

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from bimodules._analyses.eqtl import kernel as pairwise
-from bimodules._analyses.eqtl.kernel import ScanSide, TooManyPairsError, scan_pairs
-from bimodules._engine import product
+from bimodules._analyses.eqtl.kernel import scan_pairs
+from bimodules._engine import ScanSide, TooManyPairsError
+from bimodules._engine.kernels import product
 from bimodules._runtime.threads import start_threads
 
 DF = 30
@@ -57,8 +58,8 @@ def test_pairs_whose_intervals_overlap(seed, p, q, shared, alpha):
 @pytest.mark.parametrize(("expected_pairs", "n_passes"), [(10**6, 1), (10, 2)])
 @pytest.mark.parametrize("shape", [(2100, 30), (30, 4200)])
 def test_all_pairs_in_one_pass_or_two(monkeypatch, shape, expected_pairs, n_passes, integers):
-    passes, one_pass = [], pairwise._one_pass
-    monkeypatch.setattr(pairwise, "_one_pass", lambda *args: passes.append(1) or one_pass(*args))
+    passes, one_pass = [], pairwise.screen_pairs
+    monkeypatch.setattr(pairwise, "screen_pairs", lambda *args: passes.append(1) or one_pass(*args))
     monkeypatch.setattr(pairwise, "_EXPECTED_PAIRS", expected_pairs)
     monkeypatch.setattr(product, "use_integers", integers)
     rng = np.random.default_rng(0)

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from ..._engine.backend_threads import LocalBackend
+from ..._engine import ScanSide, TooManyPairsError, count_tests, pair_correlations
 from ..._genome.identifiers import as_text, match, report_matches
 from ..._genome.locality import Loci, classify
 from ..._messages import count, progress_bar, warn
@@ -19,7 +19,7 @@ from ..._run.rows import Rows, tested_features
 from ..._run.session import Machinery, Session
 from ..._runtime.resources import format_bytes
 from ...core.arrays import Floats32
-from .kernel import ScanSide, TooManyPairsError, count_tests, pair_correlations, scan_pairs
+from .kernel import scan_pairs
 
 # From the scan to the stored table.
 _BYTES_PER_PAIR = 200
@@ -74,8 +74,8 @@ def data_of_run(mdata: MuData, key: str, left: Sequence[pd.Index], machinery: Ma
         slots = [
             now.get_indexer(then).astype(np.int32) for now, then in zip(views.names, tested, strict=True)
         ]
-        dense = [cast(LocalBackend, views.backend).dense_view(side) for side in (0, 1)]
-        yield Data(session, [view.rows for view in dense], slots, sum(view.n_bytes_held for view in dense))
+        vectors, n_bytes_held = session.engine.dense_rows(views.backend)
+        yield Data(session, vectors, slots, n_bytes_held)
 
 
 def run_scan(data: Data, name: str, alpha: float, reach: tuple[Loci, Loci] | None) -> ScanPairs:
@@ -84,8 +84,8 @@ def run_scan(data: Data, name: str, alpha: float, reach: tuple[Loci, Loci] | Non
     for side, (slots, loci) in enumerate(zip(data.slots, reach or (), strict=False)):
         used = (slots >= 0) & loci.known
         sides[side] = ScanSide(data.vectors[side], slots[used], loci.first[used], loci.last[used])
-    budget = data.session.budget
-    limit = (budget.total - data.n_bytes_held) // _BYTES_PER_PAIR
+    max_memory = data.session.engine.max_memory
+    limit = (max_memory - data.n_bytes_held) // _BYTES_PER_PAIR
     try:
         with progress_bar(f"{name.capitalize()} scan", count_tests(*sides)) as advance:
             scan = scan_pairs(
@@ -100,7 +100,7 @@ def run_scan(data: Data, name: str, alpha: float, reach: tuple[Loci, Loci] | Non
     except TooManyPairsError:
         raise MemoryError(
             f"The {name} scan finds more than {count(limit, 'pair')}, which is all that "
-            f"{format_bytes(budget.total)} can hold. Lower alpha, raise max_memory, or give bsp covariates "
+            f"{format_bytes(max_memory)} can hold. Lower alpha, raise max_memory, or give bsp covariates "
             "for the variation that all features share."
         ) from None
     x, y = (np.argsort(slots)[np.sum(slots < 0) :] for slots in data.slots)

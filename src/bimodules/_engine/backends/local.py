@@ -1,0 +1,227 @@
+"""The backend for one machine: threads own tiles, and rows of r² are kept while there is room."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from ..._runtime.threads import Threads
+from ...core.arrays import Counts, Floats, Floats32, Indices, Mask, Sets
+from ..kernels import coarse, product, scoring
+from ..kernels.batching import Batches
+from ..kernels.hits import RawHits
+from ..kernels.product import TILE
+from ..kernels.vector_code import SHORTEST_DOT
+from ..memory import Budget
+from .dense_store import View, open_view
+from .kept_rows import KeptRows
+from .protocol import Advance, Progress, Source, Work
+from .sparse_product import SparseProduct
+from .sparse_store import SparseView
+
+# Some hundredths of a second: long beside the hand-over to a thread, short beside Ctrl-C.
+_TASK_OPERATIONS = 2e9
+_ADDITION_COST = 4
+_MAX_SPAN_BYTES = 2**22
+# Fewer rows would not repay rounding the targets to 8 bits, nor fewer multiply-adds compiling the kernel.
+_MIN_COARSE_ROWS, _MIN_COARSE_OPERATIONS = 2048, 2e10
+_SPARSE_COST = 500  # at least, as each round makes its panels anew
+_TRANSPOSING_COST = 150
+
+Result = TypeVar("Result")
+Task = tuple[float, Callable[[], RawHits]]
+
+
+class LocalBackend:
+    """Holds both views, and scores sets on threads."""
+
+    def __init__(
+        self, sources: Sequence[Source], threads: Threads, budget: Budget, progress: Progress
+    ) -> None:
+        with progress("Standardising", sum(len(source.keys) for source in sources)) as advance:
+            self.views = [open_view(source, threads, budget, advance) for source in sources]
+        self.summaries = [view.summary for view in self.views]
+        self.n_features = p, q = self.views[0].n_features, self.views[1].n_features
+        self.n_dims = sources[0].recipe.space.n_dims
+        self._threads, self._sparse = threads, SparseProduct.of(self.views)
+        self._sources, self._progress, self._total = sources, progress, budget.total
+        # The smaller side's rows come first, as the first pass makes them all.
+        whole = 4 * min(p, q) * scoring.tile_width(max(p, q))
+        first = whole if whole <= budget.kept_rows else budget.kept_rows // 2
+        room = (first, budget.kept_rows - first) if p <= q else (budget.kept_rows - first, first)
+        self._kept = [KeptRows(p, q, room[0]), KeptRows(q, p, room[1])]
+
+    def take(self, side: int, features: Indices) -> Floats32:
+        """Return the standardised rows of these features, which rise."""
+        return self.views[side].take(features)
+
+    def dense_view(self, side: int) -> View:
+        """Return all of a side's standardised rows. A sparse side is read again for that."""
+        if isinstance(view := self.views[side], View):
+            return view
+        source = self._sources[side]
+        with self._progress("Standardising", len(source.keys)) as advance:
+            on_disk = 4 * len(source.keys) * self.n_dims > self._total // 8
+            return View(source, self._threads, advance, on_disk=on_disk)
+
+    def sparse_rows(self, side: int, features: Indices) -> tuple[sparse.csr_array, Floats] | None:
+        """Return S and U, for which these features' Gram matrix is ``S S' - U U'``, if the side is sparse."""
+        if not isinstance(view := self.views[side], SparseView):
+            return None
+        rows = view.scaled(features)
+        return rows, rows @ view.space.basis
+
+    def correlations(self, side: int, features: Indices, rows: Floats32) -> Floats:
+        """Return, in float64, the correlations of these features, which rise, with some standardised rows."""
+        view, r = self.views[side], np.empty((len(features), len(rows)))
+        own = (
+            view.scaled(features) if isinstance(view, SparseView) else view.take(features).astype(np.float64)
+        )
+        step = max(16, 2**19 // self.n_dims)
+        for start in range(0, len(rows), step):
+            part = rows[start : start + step].astype(np.float64)
+            r[:, start : start + step] = (
+                own @ (view.space.samples(part) if isinstance(view, SparseView) else part).T
+            )
+        return r
+
+    def score(self, work: Work, cutoffs: Floats32, limit: int, advance: Advance) -> Iterator[RawHits]:
+        """Score the sets against the whole other side, by rising feature."""
+        batches, kept = Batches.of(work.sets, work.labels), self._kept[work.side]
+        cost = product.cost(self.n_dims) if self._sparse is None else _SPARSE_COST
+        is_kept, new = kept.admit(batches, work.features, cost)
+        if len(new):
+            self._keep(work.side, work.features[new], kept.squares[kept.n_kept - len(new) : kept.n_kept])
+        if work.sets.n_sets > 1:  # each running task may reach its limit before any is heard of
+            limit = min(limit, max(limit // (2 * self._threads.n_jobs), 2**17))
+
+        tasks: list[Task] = []
+        if not is_kept.all():
+            multiply = (
+                self._dense_tasks if self._sparse is None else partial(self._sparse_tasks, self._sparse)
+            )
+            tasks += multiply(work, batches, ~is_kept, cutoffs, limit)
+        if len(known := np.flatnonzero(np.repeat(is_kept, np.diff(batches.set_cuts)))):
+            slots = Sets(work.sets.starts, kept.slots[work.features][work.sets.members])
+            tasks += self._tasks(
+                lambda which, span: scoring.score_tile(slots, which, cutoffs, kept.squares, span, 0, limit),
+                known,
+                2 * _ADDITION_COST * (work.sets.sizes[known] + 4),
+                self.n_features[1 - work.side],
+            )
+        total = sum(cost for cost, _ in tasks)
+        for (share, _), found in zip(tasks, self._threads.map(lambda task: task[1](), tasks), strict=True):
+            advance(work.sets.n_sets * share / total)
+            yield found
+
+    def release(self) -> None:
+        """Free the features. Only the summaries stay."""
+        self.views, self._kept, self._sparse = [], [], None
+
+    def _dense_tasks(
+        self, work: Work, batches: Batches, wanted: Mask, cutoffs: Floats32, limit: int
+    ) -> list[Task]:
+        (vectors, at), targets = (
+            self.dense_view(work.side).pick(work.features),
+            self.dense_view(1 - work.side),
+        )
+
+        def multiply(which: Counts, span: slice) -> RawHits:
+            with targets.using(span) as shard:
+                return scoring.score(batches, rows, which, cutoffs, shard, span.start, limit)
+
+        def screen(panels: Counts, span: slice) -> RawHits:
+            with targets.using(span) as shard:
+                return singles.score(panels, shard, span.start, limit)
+
+        if wanted.all() and self._coarse_pays(work, vectors, at, cutoffs):
+            singles = coarse.CoarseRows.of(vectors, at[work.sets.members], cutoffs)
+            costs = np.full(len(singles.panels), singles.kind.rows * self.n_dims // 4)
+            return self._tasks(screen, np.arange(len(costs)), costs, targets.n_features)
+        rows = scoring.rows_for(vectors, at[batches.rows], precise=work.precise)
+        additions = np.diff(work.sets.starts[batches.set_cuts])
+        costs = np.diff(batches.row_cuts) * product.cost(self.n_dims) + _ADDITION_COST * additions
+        return self._tasks(multiply, np.flatnonzero(wanted), costs[wanted], targets.n_features)
+
+    def _coarse_pays(self, work: Work, vectors: Floats32, at: Indices, cutoffs: Floats32) -> bool:
+        n_sets, n_targets = work.sets.n_sets, self.n_features[1 - work.side]
+        large = n_sets >= _MIN_COARSE_ROWS and n_sets * n_targets * self.n_dims >= _MIN_COARSE_OPERATIONS
+        possible = product.in_integers(self.n_dims) and self.n_dims >= SHORTEST_DOT
+        if not (large and possible and (work.sets.sizes == 1).all()):
+            return False
+        some = self.take(1 - work.side, np.arange(0, n_targets, max(1, n_targets // TILE), dtype=np.int32))
+        return coarse.pays(vectors, at[work.sets.members], cutoffs, some)
+
+    def _sparse_tasks(
+        self,
+        multiplier: SparseProduct,
+        work: Work,
+        batches: Batches,
+        wanted: Mask,
+        cutoffs: Floats32,
+        limit: int,
+    ) -> list[Task]:
+        which = np.flatnonzero(np.repeat(wanted, np.diff(batches.set_cuts)))
+        used = work.sets.pick(which).compact()[0]
+        rows = np.zeros(len(work.features), dtype=np.int32)
+        rows[used] = np.arange(len(used))
+        sets = Sets(work.sets.starts, rows[work.sets.members])
+        fill, width = multiplier.filler(work.side, work.features[used], self._threads)
+
+        def multiply(span: slice) -> RawHits:
+            tile, columns = scoring.new_tile(len(used), width), slice(0, span.stop - span.start)
+            fill(span, tile)
+            return scoring.score_tile(sets, which, cutoffs, tile, columns, span.start, limit)
+
+        cost = len(used) * (4 * multiplier.values_per_feature + 1) * width
+        return [(cost, partial(multiply, span)) for span in _spans(self.n_features[1 - work.side], width)]
+
+    def _keep(self, side: int, features: Indices, out: Floats32) -> None:
+        """Write the rows of r² of these features, which rise, to `out`."""
+        mirror, n_targets = self._kept[1 - side], self.n_features[1 - side]
+
+        def transpose(which: Counts, span: slice) -> None:
+            rows = slice(which[0], which[-1] + 1)
+            out[rows, span] = mirror.squares[np.ix_(mirror.slots[span], features[rows])].T
+
+        def multiply(which: Counts, span: slice) -> None:
+            with self.dense_view(1 - side).using(span) as shard:
+                for top in range(which[0], which[-1] + 1, 2 * TILE):
+                    rows = slice(top, min(top + 2 * TILE, which[-1] + 1))
+                    scoring.write_squares(vectors[at[rows]], shard, out[rows, span])
+
+        mirrored = mirror.is_complete and self.n_dims > _TRANSPOSING_COST
+        if self._sparse is not None and not mirrored:
+            fill, width = self._sparse.filler(side, features, self._threads)
+            self._threads.run(lambda span: fill(span, out[:, span]), _spans(n_targets, width))
+            return
+        function, cost = transpose, 10 * _TRANSPOSING_COST
+        if not mirrored:
+            function, cost, (vectors, at) = multiply, self.n_dims, self.dense_view(side).pick(features)
+        tasks = self._tasks(function, np.arange(len(features)), np.full(len(features), cost), n_targets)
+        self._threads.run(lambda task: task[1](), tasks)
+
+    def _tasks(
+        self, function: Callable[[Counts, slice], Result], items: Counts, costs: Counts, n_targets: int
+    ) -> list[tuple[float, Callable[[], Result]]]:
+        """Cut items by targets into tasks of even cost, given each item's operations per target."""
+        total = float(costs.sum())
+        per_task = min(_TASK_OPERATIONS, max(total * n_targets / (4 * self._threads.n_jobs), 5e7))
+        width = TILE * max(1, int(min(per_task / total, _MAX_SPAN_BYTES / (4 * self.n_dims)) // TILE))
+        group_of = (np.cumsum(costs) - costs) * min(width, n_targets) // per_task
+        cuts = np.flatnonzero(np.diff(group_of)) + 1
+        groups = [
+            (part, float(cost.sum()))
+            for part, cost in zip(np.split(items, cuts), np.split(costs, cuts), strict=True)
+        ]
+        return [
+            (cost * (span.stop - span.start), partial(function, part, span))
+            for span in _spans(n_targets, width)
+            for part, cost in groups
+        ]
+
+
+def _spans(n_targets: int, width: int) -> list[slice]:
+    return [slice(start, min(start + width, n_targets)) for start in range(0, n_targets, width)]

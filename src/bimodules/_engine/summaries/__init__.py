@@ -1,0 +1,1 @@
+"""The correlations within pairs of sets, from which bimodules are split and measured."""
