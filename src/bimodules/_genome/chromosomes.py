@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from .._advice import either
 from .._messages import logger, warn
 
 _UNITS = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
@@ -22,7 +23,7 @@ def normal_forms(*columns: Iterable[object]) -> list[pd.Categorical]:
     """Spell the chromosomes of each column alike, as categoricals that share one natural order.
 
     Pass whole columns: whether ``X`` is a ten, and ``23`` an ``X``, shows only in the names around it. Where
-    that stays in doubt, there is a warning.
+    that stays ambiguous, there is a warning.
 
     Examples
     --------
@@ -76,6 +77,7 @@ def _sex_codes(names: list[str], lettered: set[str]) -> dict[str, str]:
     last, top = max(autosomes, default=0), max(numbers, default=0)
     if not lettered or top <= last or (x in names and (last != _HUMAN or top > _HUMAN + 3)):
         return {}
+    where = either("var['chrom']", "the input")
     is_complete = last >= len(_WORM) - 1 and autosomes >= set(range(1, last + 1))
     is_plausible = is_complete or last >= _FEWEST_IN_MAMMALS
     # Human autosomes beside genes that miss the last few must not pass for another species' X.
@@ -88,7 +90,7 @@ def _sex_codes(names: list[str], lettered: set[str]) -> dict[str, str]:
         if last >= _FEWEST_IN_MAMMALS or (last and top > _HUMAN):
             warn(
                 f"One set of positions has chromosome {x!r}, and the other has none, but has '{top}'. No "
-                f"number is taken for {x}. If one stands for it, rename it {x!r} in var['chrom']."
+                f"number is taken for {x}. If one stands for it, rename it {x!r} in {where}."
             )
         return {}
     codes = {
@@ -97,7 +99,7 @@ def _sex_codes(names: list[str], lettered: set[str]) -> dict[str, str]:
     taken = ", ".join(f"{code!r} is taken for {name}" for code, name in codes.items())
     if not is_sure:
         warn(
-            f"Chromosome {taken}, as PLINK numbers them. To confirm this, rename it so in var['chrom']. If "
+            f"Chromosome {taken}, as PLINK numbers them. To confirm this, rename it so in {where}. If "
             f"it is an autosome, remove or rename the other side's {x!r}."
         )
     elif n_autosomes != _HUMAN:

@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from .._advice import either
 from .._messages import logger, quote
 from .._text import MISSING, FilePath, Table, existing_file, numbered_lines, read_cells
 from .._text.columns import find_columns, has_role
 from . import gff
 from .identifiers import as_text, match, name_columns, report_matches
-from .positions import COLUMNS, HOW_TO_NAME, Columns, find_positions, from_columns, position_columns
+from .positions import COLUMNS, Columns, find_positions, from_columns, how_to_name, position_columns
 
 # With RefSeq's names for the human ones.
 _X_AND_Y = (r"(?:chr)?X|NC_000023\.\d+", r"(?:chr)?Y|NC_000024\.\d+")
@@ -28,7 +29,7 @@ def look_up(
     positions, texts = positions[known], [pd.Index(as_text(name[known]), dtype=object) for name in names]
     chrom = positions["chrom"].astype(str)
     on_x, on_y = (chrom.str.fullmatch(name, case=False).to_numpy(dtype=bool) for name in _X_AND_Y)
-    # A pseudoautosomal gene is listed on X and again on Y. Only a name of its own means that copy.
+    # A pseudoautosomal gene is listed on X and again on Y. The copy on Y needs a distinct name to match.
     used = [~(on_y & text.isin(text[on_x])) for text in texts]
 
     def keys(values: np.ndarray) -> list[pd.Series]:
@@ -38,7 +39,8 @@ def look_up(
     places = keys(positions.groupby(COLUMNS, observed=True, dropna=False, sort=False).ngroup().to_numpy())
     found = match(features, places)
     examples = [name for key in places for name in key.index.dropna()[:1]]
-    cure = "Check the species, and that both name features alike: bm.pp.add_positions takes an id_column."
+    in_python = ": bm.pp.add_positions takes an id_column"
+    cure = f"Check the species, and that both name features alike{either(in_python, '')}."
     report_matches(features, found, examples, _label(source), cure=cure)
     placed = positions[COLUMNS].drop_duplicates().reset_index(drop=True).reindex(found.gene)
     if "symbol" in positions:
@@ -78,7 +80,8 @@ def read_positions(
             else ("columns for chromosome and start", "A BED file with no header needs the ending '.bed'.")
         )
         raise ValueError(
-            f"{label} has no {lacking}. It has {quote(table.columns, 8)}. To name them, {HOW_TO_NAME}. {hint}"
+            f"{label} has no {lacking}. It has {quote(table.columns, 8)}. To name them, {how_to_name()}. "
+            f"{hint}"
         )
     chosen = position_columns(table, parts)
     logger.info(

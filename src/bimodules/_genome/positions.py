@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from .._advice import either
 from .._messages import quote
 from .._text import MISSING, parse_integers
 from .._text.columns import find_column, find_columns, has_role
@@ -23,11 +24,6 @@ LONGEST = 10**11
 Columns = Mapping[str, str | None]
 """The user's choice of columns, by part of a position, and their ``unit``. `None` switches a part off."""
 
-# Advice that can be followed whichever function read the table.
-HOW_TO_NAME = (
-    "call them 'chrom' and 'start', or use bm.pp.add_positions with columns={'chrom': ..., 'start': ...}"
-)
-
 _UNITS = {"bp": 1, "kb": 10**3, "Mb": 10**6, "Mbp": 10**6}
 _STRANDS = {"+": "+", "1": "+", "+1": "+", "-": "-", "\N{MINUS SIGN}": "-", "-1": "-", "\N{MINUS SIGN}1": "-"}
 _STRANDS |= {"plus": "+", "forward": "+", "minus": "-", "reverse": "-"}
@@ -37,6 +33,12 @@ _ALLELES = r"[:_-][ACGTN]+[:_/-](?:[ACGTN*]+|<[^>]*>)(?:[:_].*)?"
 _INTERVAL = re.compile(r"(.+)[:_-]([0-9][0-9,]*)[:_-]([0-9][0-9,]*)")
 _VARIANT = re.compile(rf"(.+?)[:_-]([0-9]+){_ALLELES}")
 _BASE = re.compile(rf"({_USUAL}|(?:[XYZW]|MT?|[IVX]+|\w+\.[0-9]+)(?=:))[:_]([0-9]+)")
+
+
+def how_to_name() -> str:
+    """Advise on naming the columns, in a way that works whichever function read the table."""
+    in_python = ", or use bm.pp.add_positions with columns={'chrom': ..., 'start': ...}"
+    return f"call them 'chrom' and 'start'{either(in_python, '')}"
 
 
 def find_positions(
@@ -69,7 +71,7 @@ def position_columns(table: pd.DataFrame, columns: Columns | None = None) -> dic
     # S1 and S2 are more often samples than MatrixEQTL's start and end.
     if usual["start"] is None and not any(str(name).upper() == "S3" for name in table):
         usual |= {"start": find_column(table, "left"), "end": find_column(table, "end", "right")}
-    # An end belongs with its own start, and not with another that the user names.
+    # If the user names another start, the usual end does not go with it.
     if usual["start"] not in (None, given.get("start", usual["start"])):
         usual["end"] = None
     return {part: name for part, name in (usual | given).items() if name is not None}
@@ -166,7 +168,7 @@ def _bases(column: pd.Series, source: str, unit: int) -> np.ndarray:
         try:
             numbers = parse_integers(text, source) if unit == 1 else _fractions(text, source)
         except ValueError:
-            # Fractions get their own advice below.
+            # Fractions are refused below, with advice on units.
             if not (pd.to_numeric(text.str.replace(",", "."), errors="coerce") % 1 > 0).any():
                 raise
             numbers = _fractions(text, source)
@@ -174,11 +176,12 @@ def _bases(column: pd.Series, source: str, unit: int) -> np.ndarray:
     # The first marker of a map may stand at 0, which in bases means "no position".
     bases = bases if unit == 1 else np.where(bases == 0, 1, np.round(bases * unit))
     for wrong, cure in (
-        ((bases < -1) | (bases > LONGEST), f"Correct these, or name other columns: {HOW_TO_NAME}."),
+        ((bases < -1) | (bases > LONGEST), f"Correct these, or name other columns: {how_to_name()}."),
         (
             bases > np.floor(bases),
-            "If these are megabases, rename the column 'pos_Mb', or call bm.pp.add_positions with "
-            "columns={'unit': 'Mb'}. A map in centimorgans gives no distances in bases.",
+            "If these are megabases, rename the column 'pos_Mb'"
+            + either(", or call bm.pp.add_positions with columns={'unit': 'Mb'}", "")
+            + ". A map in centimorgans gives no distances in bases.",
         ),
     ):
         if wrong.any():
@@ -204,9 +207,9 @@ def _strands(column: pd.Series, source: str) -> np.ndarray:
     text = as_text(column).fillna("").str.lower().str.removesuffix(".0")
     wrong = ~text.isin([*_STRANDS, *map(str.lower, MISSING), "*", "?", "0"])
     if wrong.any():
+        drop = either("use bm.pp.add_positions with columns={'strand': None}", "remove the column")
         raise ValueError(
             f"Column {column.name!r} of {source} must hold strands (+ and -, or 1 and -1), "
-            f"but has {quote(text[wrong].unique())}. Correct these, or use bm.pp.add_positions with "
-            "columns={'strand': None} to do without."
+            f"but has {quote(text[wrong].unique())}. Correct these, or {drop} to do without."
         )
     return np.array([_STRANDS.get(name) for name in text], dtype=object)

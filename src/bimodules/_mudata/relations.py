@@ -7,6 +7,7 @@ import pandas as pd
 from mudata import MuData
 from scipy import linalg, sparse
 
+from .._advice import argument, either
 from .._messages import count, quote
 from .._runtime.resources import format_bytes, free_memory
 from ..core.arrays import Counts, Floats
@@ -14,6 +15,7 @@ from .masks import find_annotation
 
 # Missing calls and rounding leave a kinship from genotypes with slightly negative eigenvalues.
 _NEGATIVE = 0.05
+# Text files round to five or six digits.
 _ASYMMETRY = 1e-4
 # The matrix, its scaled copy, the eigenvectors and LAPACK's workspace.
 _KINSHIP_COPIES = 6
@@ -28,12 +30,12 @@ def read_relations(mdata: MuData, related: Any, samples: pd.Index) -> Counts | F
             related = find_annotation(mdata, related)
         except KeyError as error:
             raise KeyError(
-                f"related takes an obs column, an obsp key or 'genotypes'. {error.args[0]}"
+                f"{argument('related')} takes an obs column, an obsp key or 'genotypes'. {error.args[0]}"
             ) from None
     if isinstance(related, pd.DataFrame) and related.shape[1] > 1:
         return _kinship(related, related.index, related.columns, samples)
     if isinstance(related, pd.DataFrame | pd.Series):
-        return _groups(_column(related, samples, "related"))
+        return _groups(_column(related, samples, argument("related")))
     raise TypeError(
         f"related must be an obs column, an obsp key, 'genotypes', or a DataFrame of samples by samples, not "
         f"{type(related).__name__}. Samples are matched by name, so put a bare array in mdata.obsp and pass "
@@ -43,31 +45,32 @@ def read_relations(mdata: MuData, related: Any, samples: pd.Index) -> Counts | F
 
 def read_variances(mdata: MuData, weights: Any, samples: pd.Index) -> Floats:
     """Return the inverse of each sample's weight, scaled to a mean of 1."""
+    name = argument("sample_weights")
     try:
         table = find_annotation(mdata, weights) if isinstance(weights, str) else weights
     except KeyError as error:
-        raise KeyError(f"sample_weights takes an obs column or 'auto'. {error.args[0]}") from None
+        raise KeyError(f"{name} takes an obs column or 'auto'. {error.args[0]}") from None
     if not isinstance(table, pd.DataFrame | pd.Series) or pd.DataFrame(table).shape[1] != 1:
         raise TypeError(
             "sample_weights must be 'auto', an obs column, or a Series indexed by sample, with one number a "
             "sample. Samples are matched by name, so put a bare array in mdata.obs and pass its name."
         )
-    column = _column(table, samples, "sample_weights").infer_objects()
+    column = _column(table, samples, name).infer_objects()
     if column.dtype.kind not in "iuf":
         raise TypeError(
-            f"sample_weights must be numbers, not {quote(column.unique())}. To choose samples, use mask_obs; "
-            "for groups, use related."
+            f"{name} must be numbers, not {quote(column.unique())}. "
+            f"{either('To choose samples, use mask_obs; for', 'For')} groups, use {argument('related')}."
         )
     values = column.to_numpy(dtype=np.float64)
     if (bad := ~(np.isfinite(values) & (values > 0))).any():
         raise ValueError(
-            f"sample_weights must be finite and above 0, and is not for {count(int(bad.sum()), 'sample')}: "
-            f"{quote(samples[bad])}. Leave those out with mask_obs."
+            f"{name} must be finite and above 0, and is not for {count(int(bad.sum()), 'sample')}: "
+            f"{quote(samples[bad])}. Leave those out {_by_mask()}."
         )
     if values.max() / 1e8 > values.min():
         raise ValueError(
-            f"sample_weights runs from {values.min():g} to {values.max():g}, so that some samples would "
-            "count for nothing. Give precisions (1 / variance), and leave such samples out with mask_obs."
+            f"{name} runs from {values.min():g} to {values.max():g}, so that some samples would "
+            f"count for nothing. Give precisions (1 / variance), and leave such samples out {_by_mask()}."
         )
     variances = values.max() / values
     return variances / variances.mean()
@@ -78,8 +81,13 @@ def check_kinship_fits(n_samples: int) -> None:
     if (needed := _KINSHIP_COPIES * 8 * n_samples**2) > (free := free_memory()):
         raise MemoryError(
             f"A kinship matrix of {n_samples:,} samples takes {format_bytes(needed)} to decompose, and "
-            f"{format_bytes(free)} is free. Give related a column of groups, which needs no such matrix."
+            f"{format_bytes(free)} is free. Give {argument('related')} a column of groups, which needs no "
+            "such matrix."
         )
+
+
+def _by_mask() -> str:
+    return either("with mask_obs", "of the input")
 
 
 def _obsp_holder(mdata: MuData, name: str) -> tuple[Any, str] | None:
@@ -107,33 +115,34 @@ def _places(names: pd.Index, samples: pd.Index, what: str) -> Counts:
     if len(absent := samples[places < 0]):
         raise ValueError(
             f"{what} lacks {count(len(absent), 'sample')}: {quote(absent)}. It has {quote(names)}. Label it "
-            "with obs_names, or leave those samples out with mask_obs."
+            f"with {either('obs_names', 'the ids of the data')}, or leave those samples out {_by_mask()}."
         )
     return places
 
 
-def _column(table: pd.DataFrame | pd.Series, samples: pd.Index, argument: str) -> pd.Series:
-    column = pd.DataFrame(table).iloc[_places(table.index, samples, argument), 0]
+def _column(table: pd.DataFrame | pd.Series, samples: pd.Index, name: str) -> pd.Series:
+    column = pd.DataFrame(table).iloc[_places(table.index, samples, name), 0]
     if (missing := column.isna().to_numpy()).any():
         raise ValueError(
-            f"{argument} has no value for {count(int(missing.sum()), 'sample')}: {quote(samples[missing])}. "
-            "Give each one, or leave them out with mask_obs."
+            f"{name} has no value for {count(int(missing.sum()), 'sample')}: {quote(samples[missing])}. "
+            f"Give each one, or leave them out {_by_mask()}."
         )
     return column
 
 
 def _groups(column: pd.Series) -> Counts:
+    name = argument("related")
     if column.dtype.kind == "f" and (column % 1 != 0).any():
         raise ValueError(
-            f"related must name groups, such as donors or families, and holds {quote(column.unique())}. A "
+            f"{name} must name groups, such as donors or families, and holds {quote(column.unique())}. A "
             "measured quantity belongs in covariates."
         )
     groups, labels = pd.factorize(column)
     if len(labels) in (1, len(groups)):
         how = "all samples in one group" if len(labels) == 1 else "each sample in a group of its own"
         raise ValueError(
-            f"related puts {how} ({quote(labels)}), so there is nothing to allow for. Name a column that "
-            "relatives share, such as the donor or family, or leave related out."
+            f"{name} puts {how} ({quote(labels)}), so there is nothing to allow for. Name a column that "
+            f"relatives share, such as the donor or family, or leave {name} out."
         )
     return groups.astype(np.int64)
 
@@ -181,6 +190,6 @@ def _kinship(values: Any, rows: pd.Index, columns: pd.Index, samples: pd.Index) 
             "The kinship is not positive semi-definite: its least eigenvalue is "
             f"{scale * linalg.eigvalsh(kinship)[0]:.3g}, beside a diagonal of {scale:.3g}. KING's estimates "
             "and thresholded matrices are often not. Use a pedigree's matrix, plink2 --make-rel, or "
-            "related='genotypes'."
+            f"{argument('related', 'genotypes')}."
         ) from None
     return kinship

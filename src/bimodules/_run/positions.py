@@ -3,6 +3,7 @@
 import pandas as pd
 from mudata import MuData
 
+from .._advice import argument, either
 from .._genome.chromosomes import normal_forms
 from .._genome.locality import Anchor, Loci, to_loci
 from .._genome.positions import LONGEST, Columns, find_positions, no_positions
@@ -23,11 +24,15 @@ def modality_positions(
     var = modality(mdata, mod).var
     found = find_positions(var.set_axis(own_names(mdata, mod)), columns, source=f"mdata[{mod!r}].var")
     if found is None and required:
+        cure = either(
+            f"Call bm.pp.add_positions(mdata, {mod!r}, source) with a GTF, GFF3, BED or table, or name var's "
+            "columns with its columns=",
+            "Pass --variant-positions or --gene-positions",
+        )
         raise ValueError(
             f"Found no positions for {mod!r}: its var has no columns for chromosome and start (it has "
             f"{quote(var.columns, 8) or 'none'}), and names such as {quote(var.index)} are not like "
-            f"'chr1:100-200'. Call bm.pp.add_positions(mdata, {mod!r}, source) with a GTF, GFF3, BED or "
-            "table, or name var's columns with its columns=."
+            f"'chr1:100-200'. {cure}."
         )
     found = no_positions(var.index) if found is None else found.set_axis(var.index)
     return found.assign(normal_chrom=normal_forms(found["chrom"])[0])
@@ -85,7 +90,8 @@ def anchor_side(mdata: MuData, key: str, anchor: Anchor, mod: str | None = None)
         return side
     x, y = (modality_positions(mdata, mod, required=False)["strand"].notna().any() for mod in mods)
     if anchor == "tss" and x and (not y or kind_of(mdata, mods[1]) < Kind.OTHER):
-        logger.info(f"Measuring from the start sites of {mods[0]!r}. For the other, pass mod={mods[1]!r}.")
+        other = argument("mod", mods[1])
+        logger.info(f"Measuring from the start sites of {mods[0]!r}. For the other, pass {other}.")
         return 0
     return 1
 
@@ -127,5 +133,5 @@ def window_warning(x: pd.DataFrame, y: pd.DataFrame, window: int) -> str | None:
     return (
         f"A cis window of {window:,} bases on either side spans whole chromosomes here, whose features reach "
         f"to about {typical:,}. 'cis' then says little more than 'on the same chromosome'. Take a window as "
-        "wide as linkage reaches: in a yeast cross, window=50000."
+        f"wide as linkage reaches: in a yeast cross, {argument('window', 50000)}."
     )

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import psutil
 
+from .._advice import argument
+
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 # Past memory.high a process is not killed, but held up until it all but stops.
 _LIMITS_AND_USAGE = (
@@ -99,7 +101,9 @@ def count_bytes(max_memory: object) -> int:
         isinstance(max_memory, Real) and not isinstance(max_memory, bool) and 0 < float(max_memory) < math.inf
     ):
         return int(float(max_memory))
-    raise ValueError(f"max_memory must be a number of bytes or text such as '4GB', not {max_memory!r}.")
+    raise ValueError(
+        f"{argument('max_memory')} must be a number of bytes or text such as '4GB', not {max_memory!r}."
+    )
 
 
 def format_bytes(n_bytes: float) -> str:

@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 
+from .._advice import argument
 from .resources import format_bytes
 
 
@@ -12,9 +13,10 @@ def scratch_map(n_bytes: int, what: str) -> mmap.mmap:
     """Map a scratch file for `what`, a plural. It has no name, so it goes even if the process is killed."""
     folder = tempfile.gettempdir()
     if (free := shutil.disk_usage(folder).free) < n_bytes:
+        limit = argument("max_memory")
         raise MemoryError(
-            f"{what} take {format_bytes(n_bytes)}, which fits neither in max_memory nor in the "
-            f"{format_bytes(free)} free in {folder}. Raise max_memory, or point TMPDIR at a larger disk."
+            f"{what} take {format_bytes(n_bytes)}, which fits neither in {limit} nor in the "
+            f"{format_bytes(free)} free in {folder}. Raise {limit}, or point TMPDIR at a larger disk."
         )
     with tempfile.TemporaryFile(prefix="bimodules-") as file:
         file.truncate(n_bytes)

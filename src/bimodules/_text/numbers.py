@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._advice import argument
+
 MISSING = frozenset(
     {"", ".", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null", "None"}
 )
@@ -26,7 +28,7 @@ def is_number(cell: str) -> bool:
 class NumberParser:
     """Turns the cells of one file into floats, row by row, and finds its decimal mark on the way.
 
-    Call `finish` after the last row: only then is it known whether the mark was beyond doubt.
+    Call `finish` after the last row: only then is it known whether the mark is ambiguous.
     """
 
     def __init__(self, path: Path, separator: str, decimal: str | None = None) -> None:
@@ -86,7 +88,8 @@ class NumberParser:
             if mark != usual and mark not in self._certain:
                 raise ValueError(
                     f"{self._path}, line {line:,}: in {cell!r}, {mark!r} may be a decimal mark or separate "
-                    f"thousands. Pass decimal={mark!r}, or save the file without thousands separators."
+                    f"thousands. Pass {argument('decimal', mark)}, or save the file without thousands "
+                    "separators."
                 )
 
 

@@ -11,6 +11,7 @@ from .._messages import count, logger, quote
 from .layout import count_titles, find_separator, split, used_columns
 from .lines import FilePath, existing_file, numbered_lines, warn_if_unended
 
+# Enough to outnumber any titles above a table.
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 1_000_000
 _EMPTY_ROW = re.compile(r'[\s,;"]*')
 _PREAMBLE = re.compile(r"##|(track|browser) \w+[= ]")

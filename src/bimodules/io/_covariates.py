@@ -34,7 +34,7 @@ def read_covariates(
     samples_in
         ``"rows"`` or ``"columns"``, if `samples` and the table's labels do not tell.
     decimal
-        The decimal mark, if the numbers leave that in doubt.
+        The decimal mark, if the numbers leave it ambiguous.
     name_column
         The column that names the rows. By default the first, or one such as ``sample`` or ``gene`` that
         follows row numbers.

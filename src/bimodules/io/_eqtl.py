@@ -61,7 +61,7 @@ def read_eqtl(
         The columns that hold those positions, where their names are unusual: a dict with any of the keys
         ``"chrom"``, ``"start"``, ``"end"``, ``"strand"``, ``"id"`` and ``"unit"``.
     decimal
-        The decimal mark of the tables, if their numbers leave that in doubt.
+        The decimal mark of the tables, if their numbers leave it ambiguous.
 
     Returns
     -------

@@ -8,6 +8,7 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
+from .._advice import argument, either
 from .._docs import parameters_as_in
 from .._genome.alleles import DOSAGE_ROUNDING, allele_frequencies, check_ploidy, infer_ploidy
 from .._messages import count, logger, quote, warn
@@ -66,7 +67,7 @@ def read_genotypes(
     samples_in
         For a table: ``"rows"`` or ``"columns"``, if `samples`, `positions` and its labels do not tell.
     decimal
-        For a table: the decimal mark, if its numbers leave that in doubt.
+        For a table: the decimal mark, if its numbers leave it ambiguous.
 
     Returns
     -------
@@ -124,10 +125,13 @@ def _ploidies(
     highest, is_table = np.fmax.reduce(values, axis=1, initial=0), isinstance(file, DosageTable)
     top = int(highest.argmax())
     found = f"{file.path.name} has dosages up to {highest[top]:g} (in {var.index[top]!r})"
-    as_code = f" If that value stands for a missing call, pass missing_code={highest[top]:g}." * is_table
+    code = either(f"missing_code={highest[top]:g}", f"--missing-code {highest[top]:g}")
+    as_code, name = f" If that value stands for a missing call, pass {code}." * is_table, argument("ploidy")
     if given is not None:
         if highest[top] > given + DOSAGE_ROUNDING:
-            raise ValueError(f"{found}, which is more than ploidy={given:g}. Leave out ploidy.{as_code}")
+            raise ValueError(
+                f"{found}, which is more than {argument('ploidy', given)}. Leave out {name}.{as_code}"
+            )
         return np.full(len(var), float(given))
 
     told = np.asarray(var.get("ploidy", np.full(len(var), np.nan)), dtype=np.float64)
@@ -135,7 +139,7 @@ def _ploidies(
     if len(above := var.index[np.isnan(told) & (highest > 2 + DOSAGE_ROUNDING)]):
         (warn if is_table else logger.info)(
             f"{found}. The ploidy is taken to be {usual:g}, or a variant's highest dosage if that is more. "
-            f"Dosages pass 2 in {count(len(above), 'variant')}: {quote(above)}. Pass ploidy if all have the "
+            f"Dosages pass 2 in {count(len(above), 'variant')}: {quote(above)}. Pass {name} if all have the "
             f"same.{as_code}"
         )
     return np.where(np.isnan(told), inferred, told)

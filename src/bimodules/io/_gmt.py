@@ -4,6 +4,7 @@ import re
 
 from mudata import MuData
 
+from .._advice import argument
 from .._messages import count, logger, quote
 from .._mudata.features import locate, modality
 from .._mudata.store import read_mods
@@ -66,7 +67,7 @@ def write_gmt(
     if unwritable := [name for name in map(str, table["feature"].unique()) if _UNWRITABLE.search(name)]:
         raise ValueError(
             f"GMT has no way to write a tab or line break in a name: {quote(unwritable)}. "
-            "Pass an id_column that has none."
+            f"Pass an {argument('id_column')} that has none."
         )
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         for number, features in table.groupby("bimodule")["feature"]:

@@ -47,7 +47,7 @@ def write_graphml(
     network, plain = graph(mdata, bimodule, key=key, which=which), nx.Graph()
     symbols: dict[tuple[str, str], str] = {}
     for mod in read_mods(mdata, key):
-        names = [name for own, name in network if own == mod]
+        names = [name for modality, name in network if modality == mod]
         found = zip(names, feature_symbols(mdata, mod, names), strict=True)
         symbols |= {(mod, name): symbol for name, symbol in found if symbol}
     if symbols:

@@ -2,8 +2,8 @@
 
 import re
 
-# A lone + or - is a strand, and no formula. An apostrophe of the name's own gets a second, so that it can be
-# undone.
+# A lone + or - is a strand, and no formula. A name that starts with an apostrophe gets a second one, so that
+# the escape can be undone.
 _FORMULA = re.compile(r"'*(\s*[=+\-@].|[\t\r])", re.DOTALL)
 _NEEDS_QUOTES = re.compile(r'[\t\r\n",;]')
 

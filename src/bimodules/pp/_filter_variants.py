@@ -4,6 +4,7 @@ import numpy as np
 from anndata import AnnData
 from mudata import MuData
 
+from .._advice import argument
 from .._analyses.variants.filtering import Genotypes
 from .._genome.alleles import DOSAGE_ROUNDING, allele_frequencies, check_ploidy
 from .._messages import count, logger, quote
@@ -64,7 +65,8 @@ def filter_variants(
     if impossible.any():
         raise ValueError(
             f"The mean of {quote(var.index[impossible])} is not between 0 and the ploidy, so X does not "
-            "count alleles. Filter before scaling, with NaN for missing calls; for a polyploid, pass ploidy."
+            "count alleles. Filter before scaling, with NaN for missing calls; for a polyploid, pass "
+            f"{argument('ploidy')}."
         )
 
     missing = candidates & (
@@ -79,6 +81,9 @@ def filter_variants(
         f"{counts['n_rare']:,} have a minor allele frequency under {min_maf:g}"
     )
     if not keep.any():
-        raise ValueError(f"No variant would be left: {reasons}. Lower min_maf, or raise max_missing.")
+        raise ValueError(
+            f"No variant would be left: {reasons}. Lower {argument('min_maf')}, or raise "
+            f"{argument('max_missing')}."
+        )
     genotypes.apply(keep, "filter_variants", {"min_maf": min_maf, "max_missing": max_missing, **counts})
     logger.info(f"Kept {counts['n_kept']:,} of {count(counts['n_before'], 'variant')}: {reasons}.")

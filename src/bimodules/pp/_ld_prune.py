@@ -5,6 +5,7 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
+from .._advice import either
 from .._analyses.variants.filtering import Genotypes
 from .._analyses.variants.ld import prune_chromosome
 from .._docs import parameters_as_in
@@ -55,8 +56,9 @@ def ld_prune(
     found = genotypes.positions()
     if found is None:
         raise ValueError(
-            f"ld_prune needs positions, but var has no columns for chromosome and start, and names such as "
-            f"{quote(var.index)} are not like 'chr1:100'. Add them with bm.pp.add_positions."
+            f"{either('ld_prune', '--ld-prune')} needs positions, but var has no columns for chromosome and "
+            f"start, and names such as {quote(var.index)} are not like 'chr1:100'. Add them with "
+            f"{either('bm.pp.add_positions', '--variant-positions')}."
         )
     placed = candidates & found["chrom"].notna().to_numpy()
     # Names break ties, so that the order of the features does not matter.

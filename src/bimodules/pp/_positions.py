@@ -105,8 +105,8 @@ def add_positions(
 def _symbols(var: pd.DataFrame, found: pd.DataFrame) -> dict[str, object]:
     if "symbol" not in found:
         return {}
-    own = as_text(var["symbol"] if "symbol" in var else [None] * len(var))
-    return {"symbol": text_column(own.where(own.notna(), found["symbol"].to_numpy()).to_numpy())}
+    present = as_text(var["symbol"] if "symbol" in var else [None] * len(var))
+    return {"symbol": text_column(present.where(present.notna(), found["symbol"].to_numpy()).to_numpy())}
 
 
 def _retyped(var: pd.DataFrame) -> dict[str, object]:

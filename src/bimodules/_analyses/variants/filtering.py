@@ -1,4 +1,4 @@
-"""What the filters of variants share: finding the genotypes, and applying the verdict."""
+"""What the filters of variants share: finding the genotypes, and dropping or marking variants."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..._genome.alleles import as_dense
 
+# Variants a block. Any number gives the same result.
 _CANDIDATES = 256
 # A pair that is at the threshold to within rounding is not left in.
 _ROUNDING = 1e-9

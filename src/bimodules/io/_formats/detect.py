@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import NamedTuple
 
+from ..._advice import argument, either
 from ..._genome.positions import Columns
 from ..._text import FilePath, existing_file, numbered_lines
 from .extras import conversion
@@ -99,7 +100,7 @@ def open_genotypes(
     elif _first_line(file).startswith(_VCF_STARTS) or ".vcf" in file.suffixes[-2:]:
         source = VcfFile(file, field)
     elif field is not None:
-        raise ValueError(f"{file} is a table, which has no fields. Leave out field.")
+        raise ValueError(f"{file} is a table, which has no fields. Leave out {argument('field')}.")
     elif is_traw((table := LabelledTable(file, decimal, name_column=options.name_column)).table):
         source = DosageTable(TrawTable(table.table, table.parser, known_samples()), options.missing_code)
         options = options._replace(missing_code=None)
@@ -108,8 +109,9 @@ def open_genotypes(
 
     for name, value in options._asdict().items():
         if value is not None:
+            given = either(name, "--variant-positions") if name == "positions" else argument(name)
             raise ValueError(
-                f"{name} is for genotypes in a table of numbers alone, not for {file}. Leave it out."
+                f"{given} is for genotypes in a table of numbers alone, not for {file}. Leave it out."
             )
     return source
 

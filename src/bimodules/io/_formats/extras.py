@@ -7,6 +7,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from ..._advice import argument
+
 _NOT_ON_WINDOWS = {"cyvcf2", "pgenlib"}
 
 
@@ -32,7 +34,7 @@ def conversion(path: Path, *source: str | Path) -> str:
     out = path.with_name(f"{path.name.partition('.')[0]}_converted")
     export = ["--allow-extra-chr", "--export", "vcf", "bgz", "vcf-dosage=DS", "id-paste=iid", "--out"]
     line = command("plink2", *source, *export, out)
-    return f"with `{line}`, and read {out}.vcf.gz, with field='DS' if it has dosages."
+    return f"with `{line}`, and read {out}.vcf.gz, with {argument('field', 'DS')} if it has dosages."
 
 
 def command(*words: str | Path) -> str:

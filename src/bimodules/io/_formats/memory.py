@@ -11,7 +11,9 @@ from numpy.typing import DTypeLike, NDArray
 from ..._runtime.resources import format_bytes, free_memory
 from ..._text.lines import open_bytes
 
+# Hundreds of lines even of a wide file, and unpacked in a moment.
 _SAMPLE_BYTES = 1 << 22
+# 4 MB as float64: small beside the result, and enough to hide Python's cost for each block.
 _BLOCK_CELLS = 1 << 19
 
 

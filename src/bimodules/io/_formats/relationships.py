@@ -108,8 +108,8 @@ def _square(table: Table) -> pd.DataFrame:
         names.append(cells[0])
         rows.append(parse(cells[1:], line, columns))
     parse.finish()
-    for own in (names, columns):
-        check_samples(own, path)
+    for labels in (names, columns):
+        check_samples(labels, path)
     if alone := sorted(set(names) ^ set(columns)):
         raise ValueError(
             f"{path} has {count(len(names), 'row')} and {count(len(columns), 'column')}, and {quote(alone)} "

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._advice import argument
 from ..._messages import count, quote, warn
 
 
@@ -19,7 +20,7 @@ def as_ids(samples: Iterable[object] | None) -> list[str] | None:
         raise TypeError(f"samples must be a list of sample ids, not the single value {samples!r}.")
     ids = list(dict.fromkeys(map(str, samples)))
     if not ids:
-        raise ValueError("samples is empty. Leave it out to read every sample.")
+        raise ValueError(f"{argument('samples')} is empty. Leave it out to read every sample.")
     return ids
 
 

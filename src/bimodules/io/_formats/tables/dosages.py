@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...._advice import either
 from ...._messages import logger
 from ..region import Region
 from .features import FeatureTable
@@ -36,7 +37,8 @@ class DosageTable:
             row = int((lowest < 0).argmax())
             sample = self.samples[columns[np.nanargmin(values[row])]]
             is_only_code = self._missing_code is None and len(np.unique(lowest[lowest < 0])) == 1
-            cure = f"pass missing_code={lowest[row]:g}" if is_only_code else "write NA in its place"
+            code = either(f"missing_code={lowest[row]:g}", f"--missing-code {lowest[row]:g}")
+            cure = f"pass {code}" if is_only_code else "write NA in its place"
             raise ValueError(
                 f"{self.path}: {var.index[row]!r} is {lowest[row]:g} in sample {sample!r}, which is not a "
                 f"dosage. If it stands for a missing call, {cure}. If genotypes are coded -1, 0 and 1, add 1 "

@@ -8,6 +8,7 @@ from ...._text.columns import has_role
 from ...._text.numbers import is_number
 from .dialects import could_be_ids, first_columns, is_label, is_text
 
+# Ids stand near the left edge, and a table may have millions of columns.
 _SEARCHED_COLUMNS = 200
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...._advice import argument
 from ...._messages import logger, quote
 from ...._text import NumberParser, Table
 from ..memory import GrowingMatrix, block_rows, check_fits
@@ -39,7 +40,7 @@ class TrawTable:
             return joined
         logger.info(
             f"Named the samples of {self.path.name} by their IID: {quote(joined, 1)} as {quote(ids, 1)}. To "
-            "keep FID_IID, list those in samples."
+            f"keep FID_IID, list those in {argument('samples')}."
         )
         return ids
 

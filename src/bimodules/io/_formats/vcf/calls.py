@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._advice import argument
 from ...._genome.alleles import DOSAGE_ROUNDING
 
 # Beside allele numbers, as in cyvcf2's arrays.
@@ -141,7 +142,7 @@ def _expected_dosages(record: Record) -> NDArray[np.float32]:
     chances, n_alts = record.numbers("GP"), len(record.alts)
     totals, lengths = np.nansum(chances, axis=1), (~np.isnan(chances)).sum(axis=1)
     if (chances < 0).any() or (totals > _MAX_TOTAL_PROBABILITY).any():
-        cure = "pass field='GT'" if "GT" in record.fields else "write each as 10^(-GP/10)"
+        cure = f"pass {argument('field', 'GT')}" if "GT" in record.fields else "write each as 10^(-GP/10)"
         reason = f"GP must hold probabilities, which add up to 1. If these are on the Phred scale, {cure}"
         raise RecordError(record.place, reason)
     dosages = np.full((len(chances), max(n_alts, 1)), np.nan, np.float32)

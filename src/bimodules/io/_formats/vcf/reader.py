@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...._advice import argument
 from ...._messages import count, logger, progress_bar, quote, warn
 from ...._text.lines import lacks_bgzf_end
 from ..memory import GrowingMatrix, block_rows, check_fits
@@ -75,7 +76,7 @@ class VariantCallFile(ABC):
         first = next((name for name in usable if name in present), None)
         if first is None or (self._field, first) == ("DS", "GT"):
             lacks = f"no field {self._field}" if self._field else "none of the fields GT, DS and GP"
-            cure = " Leave out field." if present.keys() & _FIELDS[None] else ""
+            cure = f" Leave out {argument('field')}." if present.keys() & _FIELDS[None] else ""
             raise ValueError(f"{self.path} has {lacks}, only {quote(present, 8)}.{cure}")
         notes = [f"Read the field {first} of {self.path.name}."]
         notes += [
@@ -84,7 +85,8 @@ class VariantCallFile(ABC):
             if n and other != first
         ]
         if self._field is None and first == "GT" and present.keys() & {"DS", "GP"}:
-            notes.append("Pass field='DS' to prefer its dosages, or field='GT' for hard calls alone.")
+            dosages, calls = argument("field", "DS"), argument("field", "GT")
+            notes.append(f"Pass {dosages} to prefer its dosages, or {calls} for hard calls alone.")
         logger.info(" ".join(notes))
         if lacking := sum(n for names, n in formats.items() if set(names).isdisjoint(usable)):
             warn(f"{self.path.name} has {count(lacking, 'record')} with no {first}, whose calls are missing.")
