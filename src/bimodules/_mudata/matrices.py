@@ -8,6 +8,7 @@ from anndata import AnnData
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._advice import argument
 from .._messages import quote
 from .tiles import tiles
 
@@ -85,11 +86,11 @@ def stored_matrix(adata: AnnData, mod: str, layer: str | None) -> Any:
     if layer is not None and layer not in layers:
         raise KeyError(
             f"{mod!r} has no layer {layer!r}; it has {quote(layers, 10) or 'none'}. "
-            "To name a layer of one modality only, pass layer={modality: name}."
+            f"To name a layer of one modality only, pass {argument('layer', {mod: ...})}."
         )
     values = adata.X if layer is None else adata.layers[layer]
     if values is None:
-        raise ValueError(f"{mod!r} has no X. Name one of its layers: layer={{{mod!r}: ...}}.")
+        raise ValueError(f"{mod!r} has no X. Name one of its layers: {argument('layer', {mod: ...})}.")
     if values.dtype.kind not in "biuf":
         raise TypeError(
             f"{mod!r} holds values of type {values.dtype}, not real numbers. Convert them with astype."

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from .._advice import argument
 from .._analyses.samples.depth import Depth
 from .._messages import logger, quote
 from .._mudata.features import check_unique, modality
@@ -71,7 +72,7 @@ def add_depth(
         else:
             measured[mod] = depth, adata.obs_names.where(present)
     table = depth_table(measured, mdata.obs_names)
-    cure = "Name a layer of counts with layer={modality: name}, or the modalities with mods."
+    cure = f"Name a layer of counts with {argument('layer')}, or the modalities with {argument('mods')}."
     if table.columns.empty or (skipped and mods is not None):
         raise ValueError(f"No depth to measure: {'; '.join(skipped) or 'all samples have the same'}. {cure}")
     make_writable(mdata)

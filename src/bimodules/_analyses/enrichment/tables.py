@@ -8,6 +8,7 @@ import pandas as pd
 from mudata import MuData
 from scipy import sparse
 
+from ..._advice import argument, either
 from ..._genome.identifiers import match, report_matches
 from ..._messages import count, logger, progress_bar, quote, warn
 from ..._mudata.features import locate
@@ -52,8 +53,9 @@ def find_genes(
     mod, found = mods[side], match(names, annotations.keys)
     examples = [name for key in annotations.keys for name in key.index[: 4 - len(annotations.keys)]]
     cure = (
-        f"If the genes are not {mod!r}, pass mod={mods[1 - side]!r}. Otherwise check the species, or pass as "
-        "id_column a column of var that holds the same kind of name. add_positions adds a GTF's symbols."
+        f"If the genes are not {mod!r}, pass {argument('mod', mods[1 - side])}. Otherwise check the species, "
+        f"or pass as {argument('id_column')} a column of var that holds the same kind of name. "
+        f"{either('add_positions', '--gene-positions')} adds a GTF's symbols."
     )
     report_matches(names, found, examples, annotations.label, expected=expected, cure=cure)
     lost = names.index[(found.gene < 0) & (locate(mdata, mod, names.index) < 0)]
@@ -79,8 +81,8 @@ def choose_background(
     background = Background(membership[distinct], terms, limits.min_term_size)
     if background.terms.empty:
         warn(
-            f"No term holds min_term_size={limits.min_term_size} of the "
-            f"{count(len(distinct), 'background gene')}, so nothing is tested. Lower min_term_size."
+            f"No term holds {limits.min_term_size} of the {count(len(distinct), 'background gene')}, so "
+            f"nothing is tested. Lower {argument('min_term_size')}."
         )
     return background, rows
 
