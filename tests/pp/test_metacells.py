@@ -96,6 +96,33 @@ def test_no_group_crosses_within_and_unequal_sizes_are_allowed_for():
     assert meta.uns["bsp"]["stats"]["n_samples"] == meta.n_obs - 1
 
 
+@pytest.fixture(scope="module")
+def unequal():
+    mdata = cells(1)
+    mdata.obs["donor"] = np.repeat(np.arange(6), [1, 9, 14, 76, 200, 300])
+    meta = bm.pp.metacells(mdata, size=10, within="donor")
+    meta["atac"].var["common"] = np.arange(meta["atac"].n_vars) > 0
+    return meta
+
+
+@pytest.mark.parametrize(
+    "off", ["layer", "mask_var", "transform", "covariates", "mask_obs", "sample_weights"]
+)
+def test_each_default_can_be_turned_off_alone(unequal, off):
+    meta = unequal.copy()
+    bm.tl.bsp(meta, seeds=0.05, **{off: False})
+    run = meta.uns["bsp"]
+    in_use = {
+        "layer": run["params"]["layer"]["x"],
+        "mask_var": meta["atac"].var_names[0] not in run["tested"]["x"],
+        "transform": run["params"]["transform"]["y"],
+        "covariates": len(run["params"]["covariates"]),
+        "mask_obs": len(run["samples"]) < meta.n_obs,
+        "sample_weights": run["params"].get("sample_weights"),
+    }
+    assert [name for name, used in in_use.items() if not used] == [off]
+
+
 def test_an_embedding_of_ones_own_is_used():
     mdata = cells(0, n=100)
     mdata["rna"].obsm["line"] = np.arange(100.0)[:, None]

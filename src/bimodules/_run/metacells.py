@@ -5,18 +5,28 @@ from typing import Any
 
 from mudata import MuData
 
+from .._advice import argument, either
 from .._messages import logger
+from .._mudata.masks import Stored
 from .request import Request
 from .whitening import MIN_FOR_AUTO
 
 KEY, LAYER, COMMON, SIZES, FULL, DEPTH = "metacells", "lognorm", "common", "n_cells", "full", "depth"
 
+_WITH_DEFAULTS = ("layer", "mask_var", "transform", "covariates", "mask_obs", "sample_weights")
 
-def with_metacell_defaults(mdata: MuData, request: Request, mods: tuple[str, str]) -> Request:
-    """Fill in the arguments that were left at None, if these are metacells and still have what that takes."""
+
+def are_metacells(mdata: MuData) -> bool:
+    """Say whether `pp.metacells` made this object."""
     made = mdata.uns.get(KEY)
-    if not hasattr(made, "keys") or not {"by", "size", "cells"} <= set(made):
-        return request
+    return hasattr(made, "keys") and {"by", "size", "cells"} <= set(made)
+
+
+def metacell_defaults(mdata: MuData, mods: tuple[str, ...]) -> dict[str, Any]:
+    """Return the arguments that these modalities call for: none, unless they are metacells."""
+    if not are_metacells(mdata):
+        return {}
+    by = mdata.uns[KEY]["by"]
     # Whoever normalises X makes it float, and means it to be used.
     raw = [
         mod
@@ -24,17 +34,32 @@ def with_metacell_defaults(mdata: MuData, request: Request, mods: tuple[str, str
         if LAYER in mdata[mod].layers and getattr(mdata[mod].X, "dtype", "f") in ("i4", "i8")
     ]
     is_unequal = SIZES in mdata.obs and mdata.obs[SIZES].max() > 1.1 * mdata.obs[SIZES].min()
-    can_estimate = mdata[made["by"] if made["by"] in mods else mods[1]].n_vars >= MIN_FOR_AUTO
+    can_estimate = mdata[by if by in mods else mods[-1]].n_vars >= MIN_FOR_AUTO
     defaults: dict[str, Any] = {
         "layer": dict.fromkeys(raw, LAYER),
         "mask_var": {mod: COMMON for mod in mods if COMMON in mdata[mod].var},
-        "transform": {mod: "rank" for mod in mods if mod == made["by"]},
+        "transform": {mod: "rank" for mod in mods if mod == by},
         "covariates": DEPTH if DEPTH in mdata.obsm else None,
         "mask_obs": FULL if FULL in mdata.obs and not mdata.obs[FULL].all() else None,
         # After logs and ranks the noise falls more slowly than 1 / size, so sizes as weights overshoot.
         "sample_weights": ("auto" if can_estimate else SIZES) if is_unequal else None,
     }
-    used = {name: value for name, value in defaults.items() if value and getattr(request, name) is None}
+    return {name: value for name, value in defaults.items() if value}
+
+
+def with_metacell_defaults(mdata: MuData, request: Request, mods: tuple[str, str]) -> Request:
+    """Fill in the arguments that were left at None. One that is False is not used, and gets no default."""
+    defaults = {} if isinstance(request.mask_obs, Stored) else metacell_defaults(mdata, mods)
+    if isinstance(request.mask_var, dict) and any(
+        isinstance(mask, Stored) for mask in request.mask_var.values()
+    ):
+        # A stored run on other samples. If it had weights, the request names them.
+        defaults.pop("sample_weights", None)
+    used = {name: value for name, value in defaults.items() if getattr(request, name) is None}
     if used:
-        logger.info(f"For metacells, using {', '.join(f'{name}={value!r}' for name, value in used.items())}.")
-    return replace(request, **used)
+        logger.info(
+            f"For metacells, using {', '.join(argument(name, value) for name, value in used.items())}."
+            + either(" To turn one off, set it to False.", "")
+        )
+    unused: dict[str, Any] = {name: None for name in _WITH_DEFAULTS if getattr(request, name) is False}
+    return replace(request, **used, **unused)

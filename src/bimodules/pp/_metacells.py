@@ -49,7 +49,7 @@ def metacells(
     :func:`~bimodules.tl.bsp`, which takes from it each of these arguments that you leave at ``None``:
     ``layer="lognorm"`` (unless you have normalised ``X``), ``mask_var="common"``, ``covariates="depth"``,
     and ``transform={by: "rank"}``. Where sizes differ by more than a tenth, it also takes
-    ``sample_weights="auto"`` and ``mask_obs="full"``.
+    ``sample_weights="auto"`` and ``mask_obs="full"``. To turn one of these off, set it to ``False``.
 
     Parameters
     ----------
