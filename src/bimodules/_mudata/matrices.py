@@ -23,6 +23,8 @@ class Matrix:
         self, adata: AnnData, mod: str, layer: str | None, rows: NDArray[np.intp], columns: NDArray[np.intp]
     ) -> None:
         self.rows, self.columns = rows, columns
+        # Where the features are in `_values`, which may be a copy of just them. `columns` is along var.
+        self._held = columns
         self._values = stored_matrix(adata, mod, layer)
         # A block of columns of CSR costs a pass over the whole matrix, on disk or not.
         if getattr(self._values, "format", None) == "csr":
@@ -31,7 +33,7 @@ class Matrix:
             else:
                 parts = [tile[:, columns] for _, _, tile in tiles(self._values)]
                 parts = [sparse.vstack(parts, format="csr")]  # frees the pieces before the next copy
-                self._values, self.columns = parts[0].tocsc(), np.arange(len(columns))
+                self._values, self._held = parts[0].tocsc(), np.arange(len(columns))
         self._is_dask = hasattr(self._values, "dask")
 
     @property
@@ -41,7 +43,7 @@ class Matrix:
 
     def block(self, start: int, stop: int) -> Any:
         """Return a run of the features as a dense, CSC or dask matrix, in the stored dtype."""
-        columns = self.columns[start:stop]
+        columns = self._held[start:stop]
         is_run = columns[-1] - columns[0] + 1 == len(columns)
         block = self._values[:, slice(int(columns[0]), int(columns[-1]) + 1) if is_run else columns]
         if self._is_dask:
@@ -58,7 +60,7 @@ class Matrix:
     def only(self, features: NDArray[Any]) -> "Matrix":
         """Return a reader of some of the features, given as sorted positions."""
         part = copy(self)
-        part.columns = self.columns[features]
+        part.columns, part._held = self.columns[features], self._held[features]
         return part
 
     def absent_samples(self) -> NDArray[np.bool_]:
