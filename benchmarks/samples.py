@@ -145,21 +145,21 @@ def mice(folder: Path) -> Rows:
         for trait, marker in LOCI.items():
             if trait not in peers:
                 peers[trait] = -np.log10(gemma(mdata[complete].copy(), trait))
-            theirs, own = peers[trait], ours[trait][peers[trait].index]
-            (variant,) = own.index[own.index.str.startswith(f"{marker}_")]
+            theirs, our = peers[trait], ours[trait][peers[trait].index]
+            (variant,) = our.index[our.index.str.startswith(f"{marker}_")]
             holders = [set(members["bimodule"][members["feature"] == name]) for name in (trait, variant)]
             yield {
                 "run": " and ".join(settings),
                 "bimodules": stats["n"],
                 "trait": trait,
                 "locus found": bool(holders[0] & holders[1]),
-                "-log10 p": own[variant],
+                "-log10 p": our[variant],
                 "GEMMA's": theirs[variant],
-                "r of all -log10 p": own.corr(theirs),
-                "inflation": special.chdtri(1, 10 ** -own.median()) / special.chdtri(1, 0.5),
+                "r of all -log10 p": our.corr(theirs),
+                "inflation": special.chdtri(1, 10 ** -our.median()) / special.chdtri(1, 0.5),
                 "GEMMA's inflation": special.chdtri(1, 10 ** -theirs.median()) / special.chdtri(1, 0.5),
-                "slope": own @ theirs / (theirs @ theirs),
-                "largest gap": (own - theirs).abs().max(),
+                "slope": our @ theirs / (theirs @ theirs),
+                "largest gap": (our - theirs).abs().max(),
             }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from .._advice import either
 from .._messages import count, logger, quote
 from .._mudata.features import locate
 from .._mudata.store import read_mods
@@ -48,13 +49,14 @@ def intact(mdata: MuData, key: str, numbers: pd.Index, lacking: str) -> pd.Index
     members = members_of(mdata, key, numbers)
     gone = np.zeros(len(members), dtype=bool)
     for mod in read_mods(mdata, key):
-        own = (members["modality"] == mod).to_numpy()
-        gone[own] = locate(mdata, mod, members["feature"][own]) < 0
+        in_mod = (members["modality"] == mod).to_numpy()
+        gone[in_mod] = locate(mdata, mod, members["feature"][in_mod]) < 0
     broken, names = members["bimodule"][gone].unique(), members["feature"][gone].unique()
     if len(broken):
         logger.warning(
             f"No {lacking} for {count(len(broken), 'bimodule')} ({quote(broken)}), as mdata no longer has "
-            f"{count(len(names), 'member')}: {quote(names)}. Use the object as it was, or bm.tl.rerun."
+            f"{count(len(names), 'member')}: {quote(names)}. Use the object as it was, or "
+            f"{either('bm.tl.rerun', 'search again')}."
         )
     return numbers[~numbers.isin(broken)]
 

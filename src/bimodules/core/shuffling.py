@@ -5,15 +5,15 @@ import numpy as np
 from .arrays import Counts, Floats
 from .covariates import ResidualSpace
 
-_ROBUST_STEPS = 2
+_ROBUST_STEPS = 2  # of Huber's fit, which starts from least squares
 
 
 def shuffle_samples(features: Floats, order: Counts, space: ResidualSpace) -> Floats:
-    """Reorder each row, less the covariates' effect on it.
+    """Regress the covariates out of each row, and permute its residuals.
 
-    Once shuffled, that effect could not be removed. It would drown the outliers that make false bimodules,
-    and shuffled runs would find too few. The fit is Huber's, since least squares would blunt those outliers
-    once here, and again when covariates are removed after the shuffle.
+    A permuted covariate effect would act as noise and hide the outliers that cause false bimodules, so null
+    runs would find too few. The regression is Huber's: least squares would shrink those outliers twice, here
+    and when the covariates are removed after the permutation.
     """
     # A shuffle leaves the intercept as it is, unless that was whitened.
     if space.n_dims == features.shape[1] - 1 and np.ptp(space.basis) < 1e-12:

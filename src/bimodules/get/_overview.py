@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from .._advice import either
 from .._genome.locality import classify
 from .._genome.spans import describe_loci
 from .._messages import logger
@@ -89,11 +90,11 @@ def overview(
 
 def _loci(members: pd.DataFrame, mods: tuple[str, str], positions: tuple[pd.DataFrame, ...]) -> pd.Series:
     side = int(positions[0]["chrom"].isna().all())
-    own, places = members[members["modality"] == mods[side]], positions[side]
+    of_side, places = members[members["modality"] == mods[side]], positions[side]
     spacing = places.sort_values("start").groupby("normal_chrom", observed=True)["start"].diff().astype(float)
     gap = np.fmax(_WINDOW, _GAP_FEATURES * spacing.mean())
-    placed = own.reset_index(drop=True).join(
-        places.iloc[rows_among(places.index, own["feature"])].reset_index(drop=True)
+    placed = of_side.reset_index(drop=True).join(
+        places.iloc[rows_among(places.index, of_side["feature"])].reset_index(drop=True)
     )
     placed = placed.dropna(subset="chrom").sort_values(["bimodule", "normal_chrom", "start"])
     steps = placed.groupby(["bimodule", "normal_chrom"], observed=True)["start"].diff().astype(float)
@@ -111,7 +112,9 @@ def _localities(mdata: MuData, key: str, positions: tuple[pd.DataFrame, pd.DataF
         if not x & y:
             return pd.Series()
         if message := window_warning(*positions, _WINDOW):
-            logger.info(f"Run bm.tl.annotate_locality to fill in locality. {message}")
+            logger.info(
+                f"{either('Run bm.tl.annotate_locality', 'Pass --window')} to fill in locality. {message}"
+            )
             return pd.Series()
         ends = zip(run_loci(mdata, key, "tss"), edge_rows(mdata, key), strict=True)
         first, second = (loci.take(rows) for loci, rows in ends)
@@ -121,10 +124,10 @@ def _localities(mdata: MuData, key: str, positions: tuple[pd.DataFrame, pd.DataF
 
 
 def _top_features(mdata: MuData, members: pd.DataFrame, mod: str, n_top: int) -> pd.Series:
-    own = members[members["modality"] == mod].dropna(subset="strength")
+    of_mod = members[members["modality"] == mod].dropna(subset="strength")
     # Rounded, so that duplicate markers tie and the first is the one that leads its signal.
-    order = np.argsort(-own["strength"].to_numpy(dtype=np.float32), kind="stable")
-    top = own.iloc[order].groupby("bimodule").head(n_top)
+    order = np.argsort(-of_mod["strength"].to_numpy(dtype=np.float32), kind="stable")
+    top = of_mod.iloc[order].groupby("bimodule").head(n_top)
     labels = feature_labels(mdata, mod, top["feature"]) + np.where(top["weight"] < 0, " (-)", "")
     return pd.Series(labels, top["bimodule"], dtype=object).groupby(level=0).agg(", ".join)
 

@@ -91,7 +91,7 @@ def associate(
         whiten = problem.space.whitening.among(rows).apply
         nuisance = np.column_stack([np.ones(len(rows)), removed.loc[samples], others])
         activity, columns, nuisance = (
-            whiten(np.array(own, dtype=np.float64).T).T for own in (activity, coded.columns, nuisance)
+            whiten(np.array(part, dtype=np.float64).T).T for part in (activity, coded.columns, nuisance)
         )
         model = Model.of(columns, nuisance)
     test = model.test(activity)

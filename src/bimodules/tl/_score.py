@@ -46,11 +46,11 @@ def score(
     problem, values = compute_scores(mdata, key, numbers)
     tables = {
         mod: pd.DataFrame(
-            own.astype(np.float32),
+            scores.astype(np.float32),
             index=problem.samples,
             columns=pd.Index([f"{key}_{number}_{mod}" for number in numbers], dtype=object),
         )
-        for mod, own in zip(problem.mods, values, strict=True)
+        for mod, scores in zip(problem.mods, values, strict=True)
     }
     write_scores(mdata, key, tables)
     left_out = int((~mdata.obs_names.isin(problem.samples)).sum())

@@ -49,7 +49,7 @@ def read_outcome(mdata: MuData, outcome: str | pd.Series, samples: pd.Index) -> 
             "merge rare ones."
         )
     dummies = (coded.codes[:, None] == np.arange(1, len(coded.categories))).astype(np.float64)
-    return Outcome(name, pd.DataFrame(dummies, index=values.index), [str(own) for own in coded.categories])
+    return Outcome(name, pd.DataFrame(dummies, index=values.index), list(map(str, coded.categories)))
 
 
 def _known_values(column: pd.Series, name: str, samples: pd.Index) -> pd.Series:
