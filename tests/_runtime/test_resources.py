@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from support.helpers import assert_same_tables, run
 
 import bimodules as bm
-from bimodules._engine.budget import Budget
+from bimodules._engine.memory import Budget
 from bimodules._runtime.resources import count_bytes, format_bytes, free_memory, usable_cores
 
 VERSION_2 = {

@@ -13,7 +13,7 @@ from support.helpers import assert_same_tables, found_sets, planted_arrays, run,
 from support.plain_bsp import PlainBSP, is_connected, plain_overlap
 
 import bimodules as bm
-from bimodules._engine import product
+from bimodules._engine.kernels import product
 
 pytestmark = pytest.mark.filterwarnings("ignore:Giant", "ignore:Heavy")
 

@@ -21,8 +21,8 @@ from support.helpers import (
 )
 
 import bimodules as bm
-from bimodules._engine import scoring
-from bimodules._engine.steps import Steps
+from bimodules._engine.kernels import scoring
+from bimodules._engine.search.steps import Steps
 from bimodules._mudata import store
 
 

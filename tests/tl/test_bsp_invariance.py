@@ -11,8 +11,8 @@ from scipy import sparse
 from support.helpers import assert_same_tables, planted, planted_arrays, run, two_modalities
 
 import bimodules as bm
-from bimodules._engine import kept_rows
-from bimodules._engine.budget import Budget
+from bimodules._engine.backends import kept_rows
+from bimodules._engine.memory import Budget
 
 pytestmark = pytest.mark.filterwarnings("ignore:Giant", "ignore:Heavy")
 seeds = st.integers(0, 10**6)

@@ -13,7 +13,7 @@ from support.plain_bsp import PlainBSP
 from support.stored_runs import assert_same_table
 
 import bimodules as bm
-from bimodules._engine.backend_threads import LocalBackend
+from bimodules._engine.backends.local import LocalBackend
 
 pytestmark = pytest.mark.filterwarnings("ignore:Unresolved", "ignore:Giant", "ignore:Shared structure")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from .._engine.backend import Source
+from .._engine import Source
 from .._messages import count, logger, quote
 from .._mudata.covariates import covariate_table
 from .._mudata.inputs import choose_mods, drop_absent_samples, gather_inputs, per_modality
