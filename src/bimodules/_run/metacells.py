@@ -8,8 +8,8 @@ from mudata import MuData
 from .._advice import argument, either
 from .._messages import logger
 from .._mudata.masks import Stored
+from ..core.whitening_fit import MIN_FOR_AUTO
 from .request import Request
-from .whitening import MIN_FOR_AUTO
 
 KEY, LAYER, COMMON, SIZES, FULL, DEPTH = "metacells", "lognorm", "common", "n_cells", "full", "depth"
 

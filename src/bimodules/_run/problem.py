@@ -13,16 +13,16 @@ from .._messages import count, logger, quote
 from .._mudata.covariates import covariate_table
 from .._mudata.inputs import choose_mods, drop_absent_samples, gather_inputs, per_modality
 from .._mudata.masks import Stored
-from .._mudata.matrices import Matrix
 from .._mudata.store import check_mudata
 from .._validate import check_choice, is_number, seed_of
-from ..core.arrays import Counts, Hashes, Mask
+from ..core.arrays import Counts, Hashes, Mask, X, Y
 from ..core.covariates import ResidualSpace, independent_columns
 from ..core.hashing import mix
 from ..core.standardise import Recipe
-from ..core.whitening import OwnRatios
+from ..core.whitening import FeatureWhitening
 from .metacells import with_metacell_defaults
 from .request import Request
+from .sides import ModalityInput
 from .whitening import Fitted, fit_request
 
 MIN_DF = 3
@@ -33,21 +33,6 @@ class Shuffle(NamedTuple):
 
     samples: Counts
     features: Mask
-
-
-@dataclass(frozen=True)
-class ModalityInput:
-    """One modality's part in a run."""
-
-    mod: str
-    matrix: Matrix
-    names: pd.Index
-    keys: Hashes
-    """A number for each feature that follows from its modality and name."""
-    layer: str | None
-    transform: str | None
-    missing: str
-    seeds: float | pd.Index
 
 
 @dataclass(frozen=True)
@@ -74,11 +59,11 @@ class Problem:
         return self.space.n_dims - int(self.request.n_removed)
 
     @cached_property
-    def _own_ratios(self) -> OwnRatios | None:
+    def _feature_whitening(self) -> FeatureWhitening | None:
         whitening = self.space.whitening
         if whitening is None or whitening.axes is None:
             return None
-        return OwnRatios.beside(whitening, self.space.basis)
+        return FeatureWhitening.beside(whitening, self.space.basis)
 
     def source(self, side: int, shuffle: Shuffle | None = None) -> Source:
         """Describe one side to the engine."""
@@ -88,7 +73,7 @@ class Problem:
             hash_names(self.samples),
             own.transform == "rank",
             shuffle and shuffle.samples,
-            self._own_ratios if self.fitted is not None and self.fitted.side == side else None,
+            self._feature_whitening if self.fitted is not None and self.fitted.side == side else None,
         )
         shuffled = np.zeros(len(own.keys), dtype=bool) if shuffle is None else shuffle.features
         return Source(own.matrix.block, own.matrix.block_size, recipe, mix(own.keys, self.seed), shuffled)
@@ -139,7 +124,8 @@ def pose_problem(mdata: MuData, request: Request, *, drop_absent: bool = True) -
         for i, mod in enumerate(mods)
     )
     plain = Problem(request, (x, y), samples, covariates.loc[:, useful], ResidualSpace.beside(basis), seed)
-    if (fitted := fit_request(mdata, plain)) is None:
+    recipes = [plain.source(side).recipe for side in (X, Y)]
+    if (fitted := fit_request(mdata, request, samples, plain.sides, recipes, seed)) is None:
         return plain
     return replace(plain, space=ResidualSpace.beside(basis, fitted.whitening), fitted=fitted)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._messages import count, logger, quote, warn
-from .problem import ModalityInput
+from .sides import ModalityInput
 
 Summary = np.ndarray[Any, Any]
 

@@ -1,30 +1,30 @@
 """From `related` and `sample_weights` to a whitening, and from that to a stored run and back."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from .._advice import argument
 from .._messages import count, logger, progress_bar, quote
 from .._mudata.relations import check_kinship_fits, read_relations, read_variances
 from ..core.arrays import Floats, Floats32, Hashes, X, Y
 from ..core.covariates import ResidualSpace
+from ..core.hashing import mix
 from ..core.standardise import Recipe
 from ..core.whitening import Whitening
-from ..core.whitening_fit import fit_whitening, kinship_of
+from ..core.whitening_fit import MIN_FOR_AUTO, fit_whitening, kinship_of
 from .features import read_standardised
-
-if TYPE_CHECKING:
-    from .problem import ModalityInput, Problem
+from .request import Request
+from .sides import ModalityInput
 
 ARGUMENTS = ("related", "sample_weights")
 FROM_TABLE = "<table>"
-MIN_FOR_AUTO = 10
 
-_DRAWN_VALUES = 2**25
-_DRAWN_FEATURES = (256, 2000)
+# The fit takes as many features as fill 128 MB of float32, within these limits.
+_DRAWN_VALUES, _DRAWN_FEATURES = 2**25, (256, 2000)
 
 
 class Fitted(NamedTuple):
@@ -43,12 +43,12 @@ class Fitted(NamedTuple):
 
     def to_entry(self) -> dict[str, Any]:
         """Return what a run stores. With the eigenvectors, going back to it needs no decomposition."""
-        own = self.whitening
-        entry: dict[str, Any] = {"side": "xy"[self.side], "scales": own.scales}
-        if own.groups is not None:
-            entry |= {"groups": own.groups, "prior": own.prior}
-        elif own.axes is not None:
-            entry |= {"axes": own.axes, "strengths": own.strengths, "prior": own.prior}
+        whitening = self.whitening
+        entry: dict[str, Any] = {"side": "xy"[self.side], "scales": whitening.scales}
+        if whitening.groups is not None:
+            entry |= {"groups": whitening.groups, "prior": whitening.prior}
+        elif whitening.axes is not None:
+            entry |= {"axes": whitening.axes, "strengths": whitening.eigenvalues, "prior": whitening.prior}
         return entry
 
     @classmethod
@@ -59,7 +59,9 @@ class Fitted(NamedTuple):
         if "groups" in entry:
             whitening = Whitening.of_groups(entry["scales"], entry["groups"])._replace(prior=entry["prior"])
         else:
-            whitening = Whitening(**{name: entry[name] for name in Whitening._fields if name in entry})
+            whitening = Whitening(
+                *(entry[name] for name in ("scales", "axes", "strengths", "prior") if name in entry)
+            )
         names = {name: str(run["params"][name]) for name in ARGUMENTS if name in run["params"]}
         return cls(whitening, "xy".index(entry["side"]), names)
 
@@ -73,9 +75,16 @@ class Fitted(NamedTuple):
         return arguments
 
 
-def fit_request(mdata: MuData, plain: "Problem") -> Fitted | None:
-    """Fit what the request of a problem asks for, on that problem without whitening."""
-    related, weights, samples = plain.request.related, plain.request.sample_weights, plain.samples
+def fit_request(
+    mdata: MuData,
+    request: Request,
+    samples: pd.Index,
+    sides: Sequence[ModalityInput],
+    recipes: Sequence[Recipe],
+    seed: int,
+) -> Fitted | None:
+    """Fit the whitening that a request asks for. `recipes` standardise each side without one."""
+    related, weights = request.related, request.sample_weights
     if isinstance(related, Fitted):
         return related
     names = {
@@ -93,18 +102,18 @@ def fit_request(mdata: MuData, plain: "Problem") -> Fitted | None:
     if related is None and not is_auto:
         return Fitted(Whitening.of(variances), Y, names)
 
-    side = _side_to_model(plain, from_genotypes)
-    residuals, mod = _drawn_residuals(plain, side), plain.mods[side]
+    side = _side_to_model(sides, recipes, from_genotypes)
+    residuals, mod = _drawn_residuals(sides[side], recipes[side], seed), sides[side].mod
     if not len(residuals):  # standardising will say what is wrong
         return Fitted(Whitening.of(variances), side, names)
     if is_auto and len(residuals) < MIN_FOR_AUTO:
         raise ValueError(
-            f"sample_weights='auto' needs {MIN_FOR_AUTO} features of {mod!r} that vary, and there are "
-            f"{len(residuals)}. Give the weights as an obs column."
+            f"{argument('sample_weights', 'auto')} needs {MIN_FOR_AUTO} features of {mod!r} that vary, and "
+            f"there are {len(residuals)}. Give the weights as an obs column."
         )
     if from_genotypes:
-        relations = _kinship_from_genotypes(plain, 1 - side)
-    whitening = fit_whitening(residuals, plain.space.basis, relations, None if is_auto else variances)
+        relations = _kinship_from_genotypes(sides[1 - side], recipes[1 - side])
+    whitening = fit_whitening(residuals, recipes[side].space.basis, relations, None if is_auto else variances)
     fitted = Fitted(whitening, side, names)
     findings = [f"relatedness accounts for {fitted.share:.0%} of the variance"] * (related is not None)
     low, high = np.percentile(whitening.scales**2 / np.median(whitening.scales**2), [5, 95])
@@ -113,58 +122,57 @@ def fit_request(mdata: MuData, plain: "Problem") -> Fitted | None:
     return fitted
 
 
-def _side_to_model(plain: "Problem", from_genotypes: bool) -> int:
-    """Choose the side that is near normal, which the null law rests on: y, unless that is clearly not it."""
-    ranked = [side for side in (X, Y) if plain.sides[side].transform == "rank"]
+def _side_to_model(sides: Sequence[ModalityInput], recipes: Sequence[Recipe], from_genotypes: bool) -> int:
+    """Choose the side that is near normal, as the null distribution assumes. In doubt it is y."""
+    ranked = [side for side in (X, Y) if sides[side].transform == "rank"]
     if len(ranked) == 1 and not from_genotypes:
         return ranked[0]
 
     def is_dosage(side: int) -> bool:
-        source, own = plain.source(side), plain.sides[side]
-        summary = read_standardised(own.matrix, source.recipe, source.keys, np.argsort(own.keys)[:64])[1]
+        keys = sides[side].keys
+        summary = read_standardised(sides[side].matrix, recipes[side], keys, np.argsort(keys)[:64])[1]
         return bool(summary["lowest"].min() >= 0 and summary["highest"].max() <= 2)
 
     return X if is_dosage(Y) and not is_dosage(X) else Y
 
 
-def _varying(own: "ModalityInput", recipe: Recipe, keys: Hashes, features: Any) -> Floats32:
+def _varying(side: ModalityInput, recipe: Recipe, keys: Hashes, features: Any) -> Floats32:
     """Standardise those of some features that vary. NaN is refused now, and not after the whole fit."""
-    rows, summary = read_standardised(own.matrix, recipe, keys, features)
-    if own.missing == "error" and (incomplete := summary["n_missing"] > 0).any():
+    rows, summary = read_standardised(side.matrix, recipe, keys, features)
+    if side.missing == "error" and (incomplete := summary["n_missing"] > 0).any():
         raise ValueError(
-            f"{own.mod!r} has NaN in features such as {quote(own.names[features[incomplete]])}. Pass "
-            "missing='mean' to fill in each feature's mean, or leave them out with mask_var."
+            f"{side.mod!r} has NaN in features such as {quote(side.names[features[incomplete]])}. Pass "
+            f"{argument('missing', 'mean')} to fill in each feature's mean, or leave them out with "
+            f"{argument('mask_var')}."
         )
     return rows[summary["tested"]]
 
 
-def _drawn_residuals(plain: "Problem", side: int) -> Floats32:
+def _drawn_residuals(side: ModalityInput, recipe: Recipe, seed: int) -> Floats32:
     """Return some features that vary, by samples. Their names decide which, and in what order."""
-    source, own, n_samples = plain.source(side), plain.sides[side], len(plain.samples)
-    order, n_wanted = np.argsort(own.keys), int(np.clip(_DRAWN_VALUES // n_samples, *_DRAWN_FEATURES))
+    keys, n_samples = mix(side.keys, seed), len(recipe.sample_keys)
+    order, n_wanted = np.argsort(side.keys), int(np.clip(_DRAWN_VALUES // n_samples, *_DRAWN_FEATURES))
     residuals, n_read, n_kept = np.empty((min(n_wanted, len(order)), n_samples), dtype=np.float32), 0, 0
     step = max(16, n_wanted // 8)
     while n_kept < len(residuals) and n_read < len(order):
-        rows = _varying(own, source.recipe, source.keys, order[n_read : n_read + step])[
-            : len(residuals) - n_kept
-        ]
-        residuals[n_kept : n_kept + len(rows)] = plain.space.samples(rows.astype(np.float64))
+        rows = _varying(side, recipe, keys, order[n_read : n_read + step])[: len(residuals) - n_kept]
+        residuals[n_kept : n_kept + len(rows)] = recipe.space.samples(rows.astype(np.float64))
         n_read, n_kept = n_read + step, n_kept + len(rows)
     return residuals[:n_kept]
 
 
-def _kinship_from_genotypes(plain: "Problem", side: int) -> Floats | None:
-    own, n_samples = plain.sides[side], len(plain.samples)
+def _kinship_from_genotypes(side: ModalityInput, plain: Recipe) -> Floats | None:
+    n_samples = len(plain.sample_keys)
     check_kinship_fits(n_samples)
     space = ResidualSpace.beside(plain.space.basis[:, :1])
-    recipe = Recipe(space, plain.source(side).recipe.sample_keys)
+    recipe = Recipe(space, plain.sample_keys)
 
     def blocks() -> Iterator[Floats]:
-        step = max(own.matrix.block_size, 1024)
-        with progress_bar("Kinship", len(own.keys)) as advance:
-            for start in range(0, len(own.keys), step):
-                features = np.arange(start, min(start + step, len(own.keys)))
-                yield space.samples(_varying(own, recipe, own.keys, features).astype(np.float64))
+        step = max(side.matrix.block_size, 1024)
+        with progress_bar("Kinship", len(side.keys)) as advance:
+            for start in range(0, len(side.keys), step):
+                features = np.arange(start, min(start + step, len(side.keys)))
+                yield space.samples(_varying(side, recipe, side.keys, features).astype(np.float64))
                 advance(len(features))
 
     kinship = kinship_of(blocks(), n_samples)

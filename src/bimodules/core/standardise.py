@@ -10,7 +10,7 @@ from .arrays import Counts, Floats, Floats32, Hashes, Mask
 from .covariates import ResidualSpace
 from .hashing import mix
 from .shuffling import shuffle_samples
-from .whitening import OwnRatios
+from .whitening import FeatureWhitening
 
 SUMMARY = np.dtype(
     [
@@ -24,7 +24,7 @@ SUMMARY = np.dtype(
         ("checksum", "u8"),
     ]
 )
-"""What is learnt about each feature on the way, for the checks of the input."""
+"""Statistics of each feature's raw values, for the checks of the input."""
 
 _PIECE_VALUES = 2**17  # a megabyte of float64 stays in cache
 
@@ -37,7 +37,7 @@ class Recipe(NamedTuple):
     rank: bool = False
     shuffle: Counts | None = None
     """An order of the samples, for the features that are marked as shuffled. It follows whitening."""
-    own_ratios: OwnRatios | None = None
+    own_ratios: FeatureWhitening | None = None
 
 
 def standardise(
@@ -82,7 +82,7 @@ def _normal_scores(values: Floats, tie_breaks: Hashes) -> Floats:
 def _inspect(values: Floats, bits: Hashes, weights: Hashes, rounding: float, summary: Any) -> None:
     """Summarise each row and fill in its NaN. `bits` is the same memory as `values`."""
     for i in range(len(values)):
-        row, row_bits, about = values[i], bits[i], summary[i]
+        row, row_bits, stats = values[i], bits[i], summary[i]
         n_missing, n_fractions, total = 0, 0, 0.0
         for j in range(len(row)):
             value = row[j] + 0.0  # -0.0 becomes 0.0, as in a sparse matrix
@@ -101,14 +101,14 @@ def _inspect(values: Floats, bits: Hashes, weights: Hashes, rounding: float, sum
         n_lowest = 0
         for j in range(len(row)):
             n_lowest += row[j] == lowest
-        about.n_lowest = n_lowest
+        stats.n_lowest = n_lowest
         if lowest < 0:
             for value in row:
                 negative = value if value < 0 else -np.inf
                 highest_negative = negative if negative > highest_negative else highest_negative
-        about.n_missing, about.whole_numbers, about.checksum = n_missing, n_fractions == 0, checksum
-        about.lowest, about.highest, about.highest_negative = lowest, highest, highest_negative
-        about.tested = highest - lowest > rounding * max(abs(lowest), abs(highest))
+        stats.n_missing, stats.whole_numbers, stats.checksum = n_missing, n_fractions == 0, checksum
+        stats.lowest, stats.highest, stats.highest_negative = lowest, highest, highest_negative
+        stats.tested = highest - lowest > rounding * max(abs(lowest), abs(highest))
         if n_missing:
             mean = total / (len(row) - n_missing)
             for j in range(len(row)):

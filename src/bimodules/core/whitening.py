@@ -1,9 +1,9 @@
 """Making related or unequal samples independent and alike.
 
-Between samples, a feature's covariance is taken as ``a K + diag(v)``. Divided by ``sqrt(v)`` it is the
-identity but along the eigenvectors of the scaled K, so whitening shrinks those and leaves all else. For
-groups they are the groups themselves, and nothing of size n x n is needed. The root is the symmetric one, so
-a whitened value still belongs to its sample, and can be shuffled.
+A feature's covariance between samples is modelled as ``a K + diag(v)``, where ``a`` is the variance ratio of
+a linear mixed model. After scaling by ``1 / sqrt(v)``, whitening only has to shrink the eigenvectors of the
+scaled K. For groups these are the group indicators, so no n x n matrix is needed. The square root is the
+symmetric one (ZCA), so a whitened value still belongs to its sample, and can be permuted.
 """
 
 from typing import Any, NamedTuple
@@ -16,8 +16,8 @@ from .arrays import Counts, Floats, Floats32
 Relations = Counts | Floats
 """The number of each sample's group, or a kinship matrix whose diagonal has mean 1."""
 
-_N_LEVELS = 128
-_MAX_RATIO = 100.0
+_N_LEVELS = 128  # grid points for `a`. Stored runs hold a prior of this length
+_MAX_RATIO = 100.0  # a heritability of 0.99
 _AT_ZERO = np.eye(1, _N_LEVELS)[0]
 
 
@@ -28,8 +28,7 @@ class Whitening(NamedTuple):
     """``1 / sqrt(v)``."""
     axes: Any = None
     """Samples by orthonormal eigenvectors of the scaled K, sparse for groups. None if there is no K."""
-    strengths: Floats = np.empty(0)
-    """Their eigenvalues."""
+    eigenvalues: Floats = np.empty(0)
     prior: Floats = _AT_ZERO
     """The share of features at each of `levels`."""
 
@@ -40,18 +39,18 @@ class Whitening(NamedTuple):
         if relations is None:
             return cls(scales)
         if relations.ndim == 2:
-            strengths, axes = linalg.eigh(relations * scales * scales[:, None], driver="evd")
-            positive = strengths > 1e-9 * strengths[-1]
-            return cls(scales, np.ascontiguousarray(axes[:, positive]), strengths[positive])
+            eigenvalues, axes = linalg.eigh(relations * scales * scales[:, None], driver="evd")
+            positive = eigenvalues > 1e-9 * eigenvalues[-1]
+            return cls(scales, np.ascontiguousarray(axes[:, positive]), eigenvalues[positive])
         return cls.of_groups(scales, relations)
 
     @classmethod
     def of_groups(cls, scales: Floats, groups: Any) -> "Whitening":
         """Set up the map with ``a = 0``, for a K that is 1 within groups and 0 between them."""
         groups = np.unique(groups, return_inverse=True)[1]
-        strengths = np.bincount(groups, scales**2)
-        entries = scales / np.sqrt(strengths[groups])
-        return cls(scales, sparse.csr_array((entries, groups, np.arange(len(groups) + 1))), strengths)
+        eigenvalues = np.bincount(groups, scales**2)
+        entries = scales / np.sqrt(eigenvalues[groups])
+        return cls(scales, sparse.csr_array((entries, groups, np.arange(len(groups) + 1))), eigenvalues)
 
     @property
     def groups(self) -> Counts | None:
@@ -62,17 +61,17 @@ class Whitening(NamedTuple):
         """Return K in the form that `of` takes."""
         if self.axes is None or sparse.issparse(self.axes):
             return self.groups
-        root = self.axes * np.sqrt(self.strengths) / self.scales[:, None]
+        root = self.axes * np.sqrt(self.eigenvalues) / self.scales[:, None]
         return root @ root.T
 
     @property
     def levels(self) -> Floats:
-        """The values that ``a`` may take, as the log of the variance along a typical axis."""
+        """The grid for ``a``, as ``log(1 + a * typical eigenvalue)``."""
         return np.linspace(0, np.log1p(_MAX_RATIO * self._typical), _N_LEVELS)
 
     @property
     def _typical(self) -> float:
-        return float(self.strengths @ self.strengths / self.strengths.sum())
+        return float(self.eigenvalues @ self.eigenvalues / self.eigenvalues.sum())
 
     def ratio_at(self, level: Any) -> Any:
         """Turn levels into values of ``a``."""
@@ -100,30 +99,30 @@ class Whitening(NamedTuple):
             return features
         return (
             features
-            + ((features @ self.axes) * ((1 + self.ratio * self.strengths) ** power - 1)) @ self.axes.T
+            + ((features @ self.axes) * ((1 + self.ratio * self.eigenvalues) ** power - 1)) @ self.axes.T
         )
 
     def among(self, samples: Any) -> "Whitening":
         """Return the map for some of the samples, given as positions, with the same ``a``."""
         if (relations := self.relations()) is None:
             return Whitening(self.scales[samples])
-        own = relations[samples] if relations.ndim == 1 else relations[np.ix_(samples, samples)]
-        part = Whitening.of(self.scales[samples] ** -2, own)
+        kept = relations[samples] if relations.ndim == 1 else relations[np.ix_(samples, samples)]
+        part = Whitening.of(self.scales[samples] ** -2, kept)
         at = np.log1p(self.ratio * part._typical) / part.levels[1]
         return part._replace(prior=np.maximum(1 - np.abs(np.arange(_N_LEVELS) - min(at, _N_LEVELS - 1)), 0))
 
     def arrays(self) -> list[Floats32]:
-        """Sum the map up, in a way that depends neither on the choice of eigenvectors nor on rounding."""
+        """Return a fingerprint that depends neither on the choice of eigenvectors nor on rounding."""
         probe = np.cos(np.arange(len(self.scales)))[None]
         return [self.apply(probe).astype(np.float32), self.prior.astype(np.float32)]
 
 
-class OwnRatios(NamedTuple):
-    """Finishes the whitening of each feature with its own ``a``.
+class FeatureWhitening(NamedTuple):
+    """Refines the common whitening with a variance ratio ``a`` for each feature.
 
     Under one ``a`` for all, a feature that is more heritable than the average stays correlated between
-    relatives, and makes false pairs. The null law needs only one modality to be white, so the other keeps the
-    common map.
+    relatives, and makes false pairs. The null distribution needs only one modality to be white, so the other
+    keeps the common map.
     """
 
     whitening: Whitening
@@ -134,10 +133,12 @@ class OwnRatios(NamedTuple):
     """By level: the log determinant of the covariance, over that at the common ``a``."""
 
     @classmethod
-    def beside(cls, whitening: Whitening, basis: Floats) -> "OwnRatios":
+    def beside(cls, whitening: Whitening, basis: Floats) -> "FeatureWhitening":
         """Set it up for residuals of this orthonormal basis of the whitened covariates."""
-        strengths = whitening.strengths[:, None]
-        variances = (1 + whitening.ratio_at(whitening.levels) * strengths) / (1 + whitening.ratio * strengths)
+        eigenvalues = whitening.eigenvalues[:, None]
+        variances = (1 + whitening.ratio_at(whitening.levels) * eigenvalues) / (
+            1 + whitening.ratio * eigenvalues
+        )
         # As in REML, an axis counts only as far as the covariates leave it.
         left = 1 - ((basis.T @ whitening.axes) ** 2).sum(axis=0)
         return cls(whitening, len(basis) - basis.shape[1], 1 / variances - 1, left @ np.log(variances))
@@ -154,6 +155,8 @@ class OwnRatios(NamedTuple):
         with np.errstate(divide="ignore"):
             log_posterior = self.log_likelihoods(residuals, along) + np.log(whitening.prior)
         posterior = np.exp(log_posterior - log_posterior.max(axis=1, keepdims=True))
-        own = whitening.ratio_at(posterior @ whitening.levels / posterior.sum(axis=1))[:, None]
-        factors = np.sqrt((1 + whitening.ratio * whitening.strengths) / (1 + own * whitening.strengths))
+        ratios = whitening.ratio_at(posterior @ whitening.levels / posterior.sum(axis=1))[:, None]
+        factors = np.sqrt(
+            (1 + whitening.ratio * whitening.eigenvalues) / (1 + ratios * whitening.eigenvalues)
+        )
         return residuals + (along * (factors - 1)) @ whitening.axes.T

@@ -6,18 +6,21 @@ import numpy as np
 from scipy import optimize, special
 
 from .arrays import Floats, Floats32
-from .whitening import OwnRatios, Relations, Whitening
+from .whitening import FeatureWhitening, Relations, Whitening
 
-_VARIANCE_ROUNDS = 3
-_RATIO_ROUNDS = 2
-_STRAYS = 0.05
-_PIECE_VALUES = 2**20
+MIN_FOR_AUTO = 10
+"""Features needed to estimate a sample's variance. Ten give a relative standard error of 45%."""
+
+# Iterations of the two alternating fits, with which benchmarks/samples.py finds no inflation.
+_VARIANCE_ROUNDS, _RATIO_ROUNDS = 3, 2
+_OUTLIER_SHARE = 0.05  # the usual contamination of a robust fit
+_PIECE_VALUES = 2**20  # 8 MB of float64
 
 
 def fit_whitening(
     residuals: Floats32, basis: Floats, relations: Relations | None, variances: Floats | None
 ) -> Whitening:
-    """Fit how ``a`` is spread over the features and, where `variances` is None, the samples' variances.
+    """Fit the distribution of ``a`` over features and, where `variances` is None, the samples' variances.
 
     `residuals` are features by samples, free of `basis`, which holds the intercept and the covariates.
     """
@@ -40,7 +43,7 @@ def _whitened(residuals: Floats32, whitening: Whitening, white_basis: Floats) ->
 
 
 def _fit_variances(residuals: Floats32, basis: Floats, whitening: Whitening) -> Floats:
-    """Match each sample's mean square, and shrink the result by as much as it is uncertain."""
+    """Estimate each sample's variance by its mean square, with James-Stein shrinkage of the logs."""
     white_basis, n_features = whitening.basis_of(basis), len(residuals)
     second, fourth = np.zeros((2, len(basis)))
     for piece in _whitened(residuals, whitening, white_basis):
@@ -59,9 +62,11 @@ def _fit_variances(residuals: Floats32, basis: Floats, whitening: Whitening) -> 
 def _fit_prior(residuals: Floats32, basis: Floats, whitening: Whitening) -> Whitening:
     for _ in range(0 if whitening.axes is None else _RATIO_ROUNDS):
         white_basis = whitening.basis_of(basis)
-        own = OwnRatios.beside(whitening, white_basis)
+        by_feature = FeatureWhitening.beside(whitening, white_basis)
         pieces = _whitened(residuals, whitening, white_basis)
-        log_likelihoods = np.vstack([own.log_likelihoods(piece, piece @ whitening.axes) for piece in pieces])
+        log_likelihoods = np.vstack(
+            [by_feature.log_likelihoods(piece, piece @ whitening.axes) for piece in pieces]
+        )
         if np.ptp(log_likelihoods, axis=1).max() < 1e-4:  # K is the identity on what the covariates leave
             break
         whitening = whitening._replace(prior=_normal_prior(whitening.levels, log_likelihoods))
@@ -69,10 +74,9 @@ def _fit_prior(residuals: Floats32, basis: Floats, whitening: Whitening) -> Whit
 
 
 def _normal_prior(levels: Floats, log_likelihoods: Floats) -> Floats:
-    """Fit a normal law over the levels by empirical Bayes.
+    """Fit a normal prior over the levels by empirical Bayes, with a uniform component for outliers.
 
-    A few features may stray from it. Those with a strong true signal do, and should not widen it: under a
-    wide law each feature's own ``a`` takes up part of its signal.
+    Features with a strong true signal are outliers. Under a wider prior, their ``a`` would absorb part of it.
     """
     likelihoods = special.softmax(log_likelihoods, axis=1)
 
@@ -80,7 +84,8 @@ def _normal_prior(levels: Floats, log_likelihoods: Floats) -> Floats:
         return special.softmax(-0.5 * ((levels - centre) / np.exp(log_width)) ** 2)
 
     def cost(point: Floats) -> float:
-        return -float(np.log(likelihoods @ ((1 - _STRAYS) * prior(*point) + _STRAYS / len(levels))).mean())
+        mixture = (1 - _OUTLIER_SHARE) * prior(*point) + _OUTLIER_SHARE / len(levels)
+        return -float(np.log(likelihoods @ mixture).mean())
 
     means = likelihoods @ levels
     start = np.array([np.median(means), np.log(np.clip(means.std(), levels[1], levels[-1] / 2))])

@@ -1,0 +1,23 @@
+"""One of a run's two modalities, with its settings."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from .._mudata.matrices import Matrix
+from ..core.arrays import Hashes
+
+
+@dataclass(frozen=True)
+class ModalityInput:
+    """One modality's part in a run."""
+
+    mod: str
+    matrix: Matrix
+    names: pd.Index
+    keys: Hashes
+    """A number for each feature that follows from its modality and name."""
+    layer: str | None
+    transform: str | None
+    missing: str
+    seeds: float | pd.Index
