@@ -61,8 +61,8 @@ def jaccard_without_bridges(mdata: MuData) -> float:
     truth = mdata.uns["truth"]
     found = [(set(x), set(y) - set(truth["bridges"]["y"])) for _, x, y in sides(mdata)]
     best = []
-    for _, own in truth["members"].groupby("planted"):
-        a, b = (set(own["feature"][own["modality"] == mod]) for mod in "xy")
+    for _, planted in truth["members"].groupby("planted"):
+        a, b = (set(planted["feature"][planted["modality"] == mod]) for mod in "xy")
         shared = np.array([len(a & x) * len(b & y) for x, y in found])
         best.append(max(shared / (len(a) * len(b) + np.array([len(x) * len(y) for x, y in found]) - shared)))
     return float(np.mean(best))
@@ -79,9 +79,9 @@ def simulation(arguments: argparse.Namespace) -> Rows:
                 jaccards = planted["jaccard"].mean(), found["jaccard"].mean(), jaccard_without_bridges(mdata)
                 draws.append((resolve, *jaccards, merged))
         columns = ["", "planted", "found", "planted, bridges aside", "merged"]
-        for resolve, own in pd.DataFrame(draws, columns=columns).groupby(""):
-            errors = own[["planted", "found"]].sem().add_suffix(" error")
-            yield {"samples": n, "resolve": resolve, **own.iloc[:, 1:].mean(), **errors}
+        for resolve, table in pd.DataFrame(draws, columns=columns).groupby(""):
+            errors = table[["planted", "found"]].sem().add_suffix(" error")
+            yield {"samples": n, "resolve": resolve, **table.iloc[:, 1:].mean(), **errors}
 
 
 def decoys(arguments: argparse.Namespace) -> Rows:
@@ -166,9 +166,9 @@ def heavy_tails(arguments: argparse.Namespace) -> Rows:
             bm.tl.recovery(mdata, truth)
             is_false = bm.get.bimodules(mdata).query("q_value <= 0.1")["n_planted"] == 0
             draws.append((resolve, is_false.sum() / max(len(is_false), 1), (~is_false).sum()))
-    for resolve, own in pd.DataFrame(draws, columns=["", "false", "true"]).groupby(""):
-        share = {"share false at q <= 0.1": own["false"].mean(), "its error": own["false"].sem()}
-        yield {"resolve": resolve, **share, "true at q <= 0.1": own["true"].mean()}
+    for resolve, table in pd.DataFrame(draws, columns=["", "false", "true"]).groupby(""):
+        share = {"share false at q <= 0.1": table["false"].mean(), "its error": table["false"].sem()}
+        yield {"resolve": resolve, **share, "true at q <= 0.1": table["true"].mean()}
 
 
 def cost(arguments: argparse.Namespace) -> Rows:
@@ -183,7 +183,8 @@ def cost(arguments: argparse.Namespace) -> Rows:
 
 
 STUDIES = {
-    own.__name__: own for own in (simulation, decoys, lost, hotspots, regions, shuffled, heavy_tails, cost)
+    study.__name__: study
+    for study in (simulation, decoys, lost, hotspots, regions, shuffled, heavy_tails, cost)
 }
 
 

@@ -28,8 +28,9 @@ def signal_tables(mdata: MuData, key: str, numbers: pd.Index) -> tuple[pd.DataFr
         n_tests = p * FLAVORS[params["flavor"]].harmonic(p)
         for at, x, y in each_bimodule(residuals, members, numbers):
             found = signals.find_signals(x, y, x @ y.T, residuals.problem.df, level, n_tests)
-            leads.append(own := at.x[found.leads])
-            lead_of[at.x], log10_p[own], supported[own] = own[found.signal_of], found.log10_p, found.supported
+            leads.append(rows := at.x[found.leads])
+            lead_of[at.x] = rows[found.signal_of]
+            log10_p[rows], supported[rows] = found.log10_p, found.supported
 
     names = np.asarray(members["feature"], dtype=object)
     table = pd.DataFrame(

@@ -8,7 +8,7 @@ from .._runtime.jit import lean_kernel
 from .arrays import Counts, Floats, Indices, Mask
 
 TIE = 1e-6
-"""Edges this near the threshold reach it. Duplicate markers tie."""
+"""Correlations this close are tied, as those of duplicate markers are. The features are float32."""
 
 
 class Edges(NamedTuple):

@@ -68,7 +68,8 @@ def resolve_overlap(
 
 def _weighted_product(left: sparse.sparray, weights: Floats, right: sparse.sparray) -> sparse.csr_array:
     """Return ``left @ diag(weights) @ right``. Giant bimodules fill so much of both that BLAS is faster."""
-    if all(10 * own.nnz > math.prod(own.shape) > 2**16 for own in (left, right)):
+    # Over a tenth full, and large enough to repay the conversion.
+    if all(10 * factor.nnz > math.prod(factor.shape) > 2**16 for factor in (left, right)):
         return sparse.csr_array((left.toarray() * weights) @ right.toarray())
     return left @ sparse.diags_array(weights) @ right
 
@@ -83,7 +84,7 @@ def _classes(sets: Sets) -> tuple[sparse.csr_array, Floats]:
 
 
 def _cut(similarity: sparse.csr_array, weights: Floats, n_groups: int) -> Counts:
-    """Cluster each connected component on its own, then make the best merges of them all."""
+    """Cluster each connected component separately, then make the best merges of them all."""
     component = connected_components(similarity, directed=False)[1]
     order = np.argsort(component, kind="stable")
     merges = [np.empty((0, 3))]

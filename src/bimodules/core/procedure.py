@@ -60,7 +60,7 @@ class Bimodule(NamedTuple):
 
 
 class Result(NamedTuple):
-    """What a run found: representatives first, each part by rising p-value."""
+    """What a run found: representatives first, each part sorted by p-value."""
 
     bimodules: list[Bimodule]
     effective_number: float
@@ -92,13 +92,13 @@ class Data(Protocol):
         """Return, by y feature, its first step in `search_from`, and the largest |r| in that."""
 
     def null_distribution(self, pairs: Sequence[Pair]) -> NullDistribution:
-        """Return the null law of each pair's sum of r²."""
+        """Return the null distribution of each pair's sum of r²."""
 
     def describe(self, pairs: Sequence[Pair], function: Callable[[Block], Description]) -> list[Description]:
         """Call `function` on the block of each pair."""
 
     def summarise(self, pairs: Sequence[Pair], function: Callable[[Block], Bimodule]) -> list[Bimodule]:
-        """Do as `describe` does, for the function that measures a bimodule. Its work may be shared."""
+        """Call `describe` with the function that measures a bimodule. Similar pairs may share its work."""
 
 
 def find_bimodules(data: Data, seeds: tuple[Indices, Indices], options: Options) -> Iterator[Result]:
@@ -107,9 +107,9 @@ def find_bimodules(data: Data, seeds: tuple[Indices, Indices], options: Options)
         stable = {end.bimodule: n_seeds for end, n_seeds in ends.items() if end.bimodule}
         pairs = in_canonical_order(data, list(stable))
         found = [
-            own._replace(n_seeds=stable[pair])
-            for pair, own in zip(pairs, measure(data, pairs, level), strict=True)
-            if passes_filter(data, own, level)
+            bimodule._replace(n_seeds=stable[pair])
+            for pair, bimodule in zip(pairs, measure(data, pairs, level), strict=True)
+            if passes_filter(data, bimodule, level)
         ]
         yield Result(*_grouped(found, options), count_endings(ends, seeds), len(stable) - len(found))
 
@@ -132,13 +132,13 @@ def measure(data: Data, pairs: Sequence[Pair], level: Level) -> list[Bimodule]:
     if not pairs:
         return []
     found = data.summarise(pairs, _measure)
-    statistics = np.array([own.rms_cor**2 * len(own.x) * len(own.y) for own in found])
+    statistics = np.array([b.rms_cor**2 * len(b.x) * len(b.y) for b in found])
     log_p = data.null_distribution(pairs).log_p(statistics / level.widening(data.df))
     # As precise as the float32 features. Further digits would depend on which sets shared their traces.
     log10_p = (log_p / math.log(10)).astype(np.float32)
     return [
-        own._replace(log10_p=float(own_p), rms_cor=min(own.rms_cor, 1.0))
-        for own, own_p in zip(found, log10_p, strict=True)
+        bimodule._replace(log10_p=float(p), rms_cor=min(bimodule.rms_cor, 1.0))
+        for bimodule, p in zip(found, log10_p, strict=True)
     ]
 
 
@@ -154,10 +154,10 @@ def in_canonical_order(data: Data, pairs: Sequence[Pair]) -> list[Pair]:
         used = Sets.of([pair[side] for pair in pairs]).compact()[0]
         ranks[side][used] = data.rank(side, used)
 
-    def spelled(pair: Pair) -> list[bytes]:
+    def member_ranks(pair: Pair) -> list[bytes]:
         return [np.sort(ranks[side][positions(pair[side])]).astype(">u4").tobytes() for side in (X, Y)]
 
-    return sorted(pairs, key=spelled)
+    return sorted(pairs, key=member_ranks)
 
 
 def _grouped(by_name: list[Bimodule], options: Options) -> tuple[list[Bimodule], float]:

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from .arrays import Floats, Floats32
 from .null import condensed
 
-_DIRECT = 128
+_DIRECT = 128  # up to this many rows, a full eigendecomposition is about as quick as Lanczos
 
 
 class Weights(NamedTuple):
@@ -37,7 +37,7 @@ def leading_pair(matrix: Floats, tolerance: float = 1e-11) -> tuple[Floats, Floa
 
 def weigh(r: Floats, y: Floats | Floats32) -> Weights:
     """Weigh the members, given their cross-correlations and y's unit vectors, with `activities`' sign."""
-    of_x, of_y = (own / np.linalg.norm(own) for own in leading_pair(r))
+    of_x, of_y = (vector / np.linalg.norm(vector) for vector in leading_pair(r))
     activity = np.dot(of_y.astype(y.dtype), y)
     sign = orientation(y @ activity / np.linalg.norm(activity))
     strengths = np.einsum("ij,ij->i", r, r) / r.shape[1], np.einsum("ij,ij->j", r, r) / len(r)
@@ -51,8 +51,8 @@ def activities(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     with each other, and with the features of y on average or, where those cancel, with the first.
     """
     sides = condensed(x), condensed(y)
-    sums = [own @ rows for own, rows in zip(leading_pair(sides[0] @ sides[1].T), sides, strict=True)]
-    of_x, of_y = (own / np.linalg.norm(own) for own in sums)
+    sums = [w @ rows for w, rows in zip(leading_pair(sides[0] @ sides[1].T), sides, strict=True)]
+    of_x, of_y = (total / np.linalg.norm(total) for total in sums)
     sign = orientation(y @ of_y)
     return sign * of_x, sign * of_y
 

@@ -9,52 +9,52 @@ from ..arrays import Indices, Mask, Pair, X, Y, pair_of, positions
 from ..edges import TIE
 from ..procedure import Bimodule
 
-Family = list[Bimodule]
+Group = list[Bimodule]
 """A bimodule, and weaker ones that share x features with it."""
 
 
-def form_families(found: Sequence[Bimodule]) -> list[Family]:
+def form_groups(found: Sequence[Bimodule]) -> list[Group]:
     """Put a bimodule with the stronger one that shares most x features with it, if half of either's."""
-    families: list[Family] = []
-    heads_with: dict[int, list[int]] = {}
-    for own in sorted(found, key=lambda own: -np.float32(own.rms_cor**2 * len(own.x) * len(own.y))):
-        shared = Counter(head for x in own.x.tolist() for head in heads_with.get(x, ()))
-        near = [i for i, n in shared.most_common() if 2 * n >= min(len(own.x), len(families[i][0].x))]
-        # What a cut has parted stays apart.
-        near = [i for i in near if all(other.parent != own.parent for other in families[i])]
+    groups: list[Group] = []
+    groups_with: dict[int, list[int]] = {}
+    for bimodule in sorted(found, key=lambda b: -np.float32(b.rms_cor**2 * len(b.x) * len(b.y))):
+        shared = Counter(head for x in bimodule.x.tolist() for head in groups_with.get(x, ()))
+        near = [i for i, n in shared.most_common() if 2 * n >= min(len(bimodule.x), len(groups[i][0].x))]
+        # Parts of one whole are not joined again.
+        near = [i for i in near if all(other.parent != bimodule.parent for other in groups[i])]
         if near:
-            families[near[0]].append(own)
+            groups[near[0]].append(bimodule)
             continue
-        for x in own.x.tolist():
-            heads_with.setdefault(x, []).append(len(families))
-        families.append([own])
-    return families
+        for x in bimodule.x.tolist():
+            groups_with.setdefault(x, []).append(len(groups))
+        groups.append([bimodule])
+    return groups
 
 
-def union(family: Family) -> Pair:
-    """Return all features of a family."""
-    return pair_of(np.concatenate([own.x for own in family]), np.concatenate([own.y for own in family]))
+def union(group: Group) -> Pair:
+    """Return all features of a group."""
+    return pair_of(np.concatenate([b.x for b in group]), np.concatenate([b.y for b in group]))
 
 
-def merge(family: Family) -> Pair:
-    """Give the head the others' features. A rescued one brings only its best x, as more would blur it."""
-    added = (_strongest_partners(own) if own.origin == "rescue" else own.x for own in family[1:])
-    x = np.concatenate([family[0].x, *added])
-    return pair_of(x, np.concatenate([own.y for own in family]))
+def merge(group: Group) -> Pair:
+    """Add the others' features to the first. A rescued one adds only its y features' best partners."""
+    added = (_strongest_partners(b) if b.origin == "rescue" else b.x for b in group[1:])
+    x = np.concatenate([group[0].x, *added])
+    return pair_of(x, np.concatenate([bimodule.y for bimodule in group]))
 
 
-def stay_together(family: Family, parts: Sequence[Pair]) -> Mask:
-    """Mark the head, and those whose strongest pair lies in the same of the union's parts as the head's."""
-    homes: list[int] = []
-    for own in family:
-        best = np.abs(own.edges.r).astype(np.float32).argmax()
-        x, y = own.x[own.edges.x[best]], own.y[own.edges.y[best]]
+def stay_together(group: Group, parts: Sequence[Pair]) -> Mask:
+    """Mark those whose strongest pair is in the same part of the union as that of the first."""
+    part_of: list[int] = []
+    for bimodule in group:
+        best = np.abs(bimodule.edges.r).astype(np.float32).argmax()
+        x, y = bimodule.x[bimodule.edges.x[best]], bimodule.y[bimodule.edges.y[best]]
         holding = (i for i, part in enumerate(parts) if y in positions(part[Y]) and x in positions(part[X]))
-        homes.append(next(holding, -1 - len(homes)))
-    return np.array(homes) == homes[0]
+        part_of.append(next(holding, -1 - len(part_of)))
+    return np.array(part_of) == part_of[0]
 
 
-def _strongest_partners(own: Bimodule) -> Indices:
-    best = np.zeros(len(own.y))
-    np.maximum.at(best, own.edges.y, np.abs(own.edges.r))
-    return own.x[own.edges.x[np.abs(own.edges.r) >= best[own.edges.y] - TIE]]
+def _strongest_partners(bimodule: Bimodule) -> Indices:
+    best = np.zeros(len(bimodule.y))
+    np.maximum.at(best, bimodule.edges.y, np.abs(bimodule.edges.r))
+    return bimodule.x[bimodule.edges.x[np.abs(bimodule.edges.r) >= best[bimodule.edges.y] - TIE]]

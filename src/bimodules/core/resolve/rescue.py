@@ -1,4 +1,4 @@
-"""Strong pairs that the search walks away from, and the means to get them back."""
+"""Significant pairs that are in no bimodule, and searches that recover them."""
 
 from collections.abc import Iterable
 
@@ -11,19 +11,19 @@ from ..search import Search, search
 from .signals import CLUMP_R2
 
 
-def lost_features(strongest: Floats, bar: float, found: Iterable[Bimodule]) -> Indices:
-    """Return the y features whose `strongest` absolute correlation is over the bar, and in no bimodule."""
+def lost_features(strongest: Floats, threshold: float, found: Iterable[Bimodule]) -> Indices:
+    """Return the y features whose `strongest` absolute correlation passes, but is in no bimodule."""
     held = np.zeros(len(strongest))
-    for own in found:  # a feature's strongest pair in a bimodule is always an essential edge
-        np.maximum.at(held, own.y[own.edges.y], np.abs(own.edges.r))
-    return np.flatnonzero((strongest > bar) & (held < strongest - TIE)).astype(np.int32)
+    for bimodule in found:  # a feature's strongest pair in a bimodule is always an essential edge
+        np.maximum.at(held, bimodule.y[bimodule.edges.y], np.abs(bimodule.edges.r))
+    return np.flatnonzero((strongest > threshold) & (held < strongest - TIE)).astype(np.int32)
 
 
 def free_features(strongest: Floats, found: Iterable[Bimodule], most: int) -> Mask:
-    """Mark the y features that are in no bimodule, or about so many of those with the strongest pairs."""
+    """Mark the y features that are in no bimodule, up to the `most` with the strongest pairs."""
     free = np.ones(len(strongest), dtype=np.bool_)
-    for own in found:
-        free[own.y] = False
+    for bimodule in found:
+        free[bimodule.y] = False
     if free.sum() > most:
         free &= strongest >= np.sort(strongest[free])[-most]
     return free
@@ -44,6 +44,6 @@ def search_among(allowed: Mask, first: FeatureSet, options: Options) -> Search:
 
 
 def signal_of_best(block: Block) -> Mask:
-    """Mark the x features that stand for the strongest partner of the block's one y feature."""
+    """Mark the x features in the signal of the strongest partner of the block's one y feature."""
     rows = block.rows(X).astype(np.float64)
     return (rows @ rows[np.abs(block.r[:, 0]).astype(np.float32).argmax()]) ** 2 >= CLUMP_R2

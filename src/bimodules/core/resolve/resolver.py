@@ -26,12 +26,12 @@ from ..procedure import (
     measure,
     passes_filter,
 )
-from .join import Family, form_families, merge, stay_together, union
+from .join import Group, form_groups, merge, stay_together, union
 from .rescue import free_features, lost_features, search_among, signal_of_best
 from .signals import find_signals
 from .split import split
 
-_MAX_RESCUES = 3
+_MAX_RESCUES = 3  # each round costs a search, and what is still lost gets a bimodule anyway
 
 
 def find_resolved(
@@ -52,7 +52,7 @@ class _Source(NamedTuple):
 
 
 class _Resolver:
-    """The steps, at the level with one number."""
+    """Splitting, rescuing and joining, at ``data.levels[number]``."""
 
     def __init__(self, data: Data, number: int, options: Options, limit: float) -> None:
         self.data, self.number, self.options, self.limit = data, number, options, limit
@@ -72,7 +72,7 @@ class _Resolver:
             sources |= {part: source for part in parts if part not in sources}
         passed = self.filtered(self._measured(sources))
 
-        good = {pair_of(own.x, own.y) for own in passed}
+        good = {pair_of(bimodule.x, bimodule.y) for bimodule in passed}
         uncut = {
             whole: _Source(origin, next(self.parents), wholes[whole])
             for whole, parts in parts_of.items()
@@ -83,14 +83,16 @@ class _Resolver:
         return passed + kept, len(sources) - len(passed)
 
     def rescued(self, found: list[Bimodule]) -> list[Bimodule]:
-        """Add bimodules for the y features whose strongest pair is significant on its own, and in none."""
+        """Add bimodules for the y features whose strongest pair is significant alone, but in none."""
         firsts, strongest = self.data.first_steps(self.number)
-        bar, most = self.level.pair_threshold(self.data.df, self.data.n_features), len(strongest)
+        threshold, most = self.level.pair_threshold(self.data.df, self.data.n_features), len(strongest)
 
-        # A search walks from a weak signal to a stronger one nearby. Without that one's features, it stays.
+        # A search drifts from a weak signal to a stronger one nearby, unless that one's y are left out.
         for _ in range(_MAX_RESCUES):
             free = free_features(strongest, found, most)
-            ends = self._search_among(free, Counter(firsts.unpack(np.flatnonzero(free & (strongest > bar)))))
+            ends = self._search_among(
+                free, Counter(firsts.unpack(np.flatnonzero(free & (strongest > threshold))))
+            )
             if new := self.parts(ends, "rescue")[0]:
                 found = self.joined(found + new)
             if any(end.ending == "too_large" for end in ends):
@@ -98,34 +100,42 @@ class _Resolver:
             elif not new:
                 break
 
-        # What is left has a second signal, or no search from it comes to rest. A pair that is too weak to
-        # pass the filter alone may still join a bimodule. One that joining lost again stands alone.
-        found = self.filtered(self.joined(found + self._alone(firsts, lost_features(strongest, bar, found))))
-        return found + self.joined(self.filtered(self._alone(firsts, lost_features(strongest, bar, found))))
+        # What is left has a second signal, or no search from it converges. A pair that is too weak to pass
+        # the filter alone may still join a bimodule. One that is trimmed off in joining is reported alone.
+        found = self.filtered(
+            self.joined(found + self._alone(firsts, lost_features(strongest, threshold, found)))
+        )
+        return found + self.joined(
+            self.filtered(self._alone(firsts, lost_features(strongest, threshold, found)))
+        )
 
     def joined(self, found: list[Bimodule]) -> list[Bimodule]:
         """Join each bimodule to a stronger one that shares half of its x, if the two would stay one part."""
-        families: list[Family] = []
+        groups: list[Group] = []
         while found:
-            formed = form_families(found)
-            families += [family for family in formed if len(family) == 1]
-            formed, found = [family for family in formed if len(family) > 1], []
+            formed = form_groups(found)
+            groups += [group for group in formed if len(group) == 1]
+            formed, found = [group for group in formed if len(group) > 1], []
             all_parts = self.data.describe(list(map(union, formed)), self._trimmed_parts)
-            for family, parts in zip(formed, all_parts, strict=True):
-                stays = stay_together(family, parts)
-                families.append(list(compress(family, stays)))
-                found += compress(family, ~stays)
+            for group, parts in zip(formed, all_parts, strict=True):
+                stays = stay_together(group, parts)
+                groups.append(list(compress(group, stays)))
+                found += compress(group, ~stays)
 
-        joining = [family for family in families if len(family) > 1]
+        joining = [group for group in groups if len(group) > 1]
         merged = self.data.describe(list(map(merge, joining)), self._trimmed)
         made = self.filtered(self._measured(dict(zip(merged, map(_source_of, joining), strict=True))))
-        passed = {pair_of(own.x, own.y) for own in made}
-        apart = [family for family, pair in zip(joining, merged, strict=True) if pair not in passed]
-        return made + [own for family in families if len(family) == 1 for own in family] + list(chain(*apart))
+        passed = {pair_of(bimodule.x, bimodule.y) for bimodule in made}
+        apart = [group for group, pair in zip(joining, merged, strict=True) if pair not in passed]
+        return (
+            made
+            + [bimodule for group in groups if len(group) == 1 for bimodule in group]
+            + list(chain(*apart))
+        )
 
     def filtered(self, found: list[Bimodule]) -> list[Bimodule]:
         """Keep the bimodules with p < alpha / (p q)."""
-        return [own for own in found if passes_filter(self.data, own, self.level)]
+        return [bimodule for bimodule in found if passes_filter(self.data, bimodule, self.level)]
 
     def _representatives(self, stable: dict[Pair, int]) -> dict[Pair, int]:
         """Choose them as the published method does, each with the seeds of its whole group."""
@@ -161,21 +171,26 @@ class _Resolver:
     def _measured(self, sources: dict[Pair, _Source]) -> list[Bimodule]:
         pairs = in_canonical_order(self.data, [pair for pair in sources if pair[X]])
         found = zip(measure(self.data, pairs, self.level), pairs, strict=True)
-        return [own._replace(**sources[pair]._asdict()) for own, pair in found]
+        return [bimodule._replace(**sources[pair]._asdict()) for bimodule, pair in found]
 
 
-def _source_of(family: Family) -> _Source:
-    first = min(family, key=lambda own: own.origin == "rescue")
-    return _Source(first.origin, first.parent, max(own.n_seeds for own in family))
+def _source_of(group: Group) -> _Source:
+    first = min(group, key=lambda bimodule: bimodule.origin == "rescue")
+    return _Source(first.origin, first.parent, max(bimodule.n_seeds for bimodule in group))
 
 
 def _numbered(found: Sequence[Bimodule]) -> tuple[list[Bimodule], float]:
-    """Put the bimodules in their final order, each in a group of its own, and find their effective number."""
-    found = sorted(found, key=lambda own: own.log10_p)
-    x, y = Sets.of([own.x.tobytes() for own in found]), Sets.of([own.y.tobytes() for own in found])
+    """Put the bimodules in their final order, each a representative, and find their effective number."""
+    found = sorted(found, key=lambda bimodule: bimodule.log10_p)
+    x, y = (
+        Sets.of([bimodule.x.tobytes() for bimodule in found]),
+        Sets.of([bimodule.y.tobytes() for bimodule in found]),
+    )
     overlap = resolve_overlap(x, y, np.ones(len(found)), lambda _: len(found), "medoid")
     first_part: dict[int, int] = {}
     return [
-        own._replace(group=i, minimal=bool(overlap.minimal[i]), parent=first_part.setdefault(own.parent, i))
-        for i, own in enumerate(found)
+        bimodule._replace(
+            group=i, minimal=bool(overlap.minimal[i]), parent=first_part.setdefault(bimodule.parent, i)
+        )
+        for i, bimodule in enumerate(found)
     ], overlap.effective_number

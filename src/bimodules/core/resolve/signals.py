@@ -1,7 +1,7 @@
-"""Signals: the x members of a bimodule that stand for one another, as variants in LD do.
+"""Signals: the x members of a bimodule that are correlated with one lead, as variants in LD are.
 
-A step counts 400 such variants as 400 discoveries, which lowers its bar for everything else. Counted by
-signals, members that came in by chance no longer pass (compare Brzyski et al. 2017, Genetics 205:61).
+A step counts 400 such variants as 400 discoveries, which lowers its threshold for everything else. Counted
+by signals, members that came in by chance no longer pass (compare Brzyski et al. 2017, Genetics 205:61).
 """
 
 import math
@@ -12,8 +12,8 @@ import numpy as np
 from ..arrays import Counts, Floats, Floats32, Mask
 from ..null import Level, step_log_p, traces_of_rows
 
-CLUMP_R2 = 0.1
-_BLOCK = 64
+CLUMP_R2 = 0.1  # the usual r² for clumping GWAS results
+_BLOCK = 64  # candidate leads in one matrix product
 
 
 class Signals(NamedTuple):
@@ -44,7 +44,7 @@ def find_signals(
 
 
 def _clump(x: Floats | Floats32, statistics: Floats) -> tuple[Counts, Counts]:
-    """Let the strongest member that is left lead all others that are left and near enough to it."""
+    """Clump as PLINK does: the strongest unassigned member leads all those that reach `CLUMP_R2` with it."""
     # Rounded, so that duplicate markers tie and the first of them leads.
     left = np.argsort(-statistics.astype(np.float32), kind="stable")
     leads: list[int] = []
@@ -61,7 +61,7 @@ def _clump(x: Floats | Floats32, statistics: Floats) -> tuple[Counts, Counts]:
 
 
 def _are_near(x: Floats | Floats32, some: Counts, others: Counts) -> Mask:
-    """Say which pairs reach `CLUMP_R2`. Float64 decides where the rows' own precision cannot."""
+    """Say which pairs reach `CLUMP_R2`. Borderline cases are rechecked in float64."""
     rows, n_parts = x[some], -(-len(others) * x.shape[1] // 2**22)
     squares = np.hstack([rows @ x[part].T for part in np.array_split(others, n_parts)]) ** 2
     near = squares >= CLUMP_R2

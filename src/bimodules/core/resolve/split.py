@@ -16,15 +16,15 @@ from ..procedure import Block
 from ..weights import leading_pair
 
 LIMIT = 0.7
-"""The cost under which a cut may be made, for ``resolve=True``."""
+"""The cost under which a cut may be made, for ``resolve=True``. Chosen on the paper's simulation."""
 
-_LOPSIDED = 20
-_MAX_COMPARED = 256
+_LOPSIDED = 20  # y members for each x member, as with genes beside a few antibodies
+_MAX_COMPARED = 256  # members that are sampled for a mean r² within a side
 _TINY = 1e-12
 
 
 class Part(NamedTuple):
-    """Some members of a block, as rising positions in it."""
+    """Some members of a block, as sorted positions in it."""
 
     x: Counts
     y: Counts
@@ -95,14 +95,12 @@ def _cheapest_cut(r: Floats, part: Part, chance: float, most: float) -> Cut | No
     roots = np.sqrt(degrees[X]), np.sqrt(degrees[Y])
     graph /= roots[X][:, None]
     graph /= roots[Y]
-    graph -= np.outer(
-        roots[X], roots[Y] / degrees[X].sum()
-    )  # the first pair, which is the same for any graph
+    graph -= np.outer(roots[X], roots[Y] / degrees[X].sum())  # removes the first singular pair
     if 1 - np.linalg.norm(graph) >= most:  # no cut costs less than 1 less the next singular value
         return None
     second = leading_pair(graph, tolerance=1e-4)
     del graph
-    places = [own / np.linalg.norm(own) / root for own, root in zip(second, roots, strict=True)]
+    places = [v / np.linalg.norm(v) / root for v, root in zip(second, roots, strict=True)]
     order = np.argsort(np.concatenate(places), kind="stable")
     is_x = order < len(part.x)
     x, y = order[is_x], order[~is_x] - len(part.x)
@@ -126,10 +124,10 @@ def _cheapest_cut(r: Floats, part: Part, chance: float, most: float) -> Cut | No
 
 def _cost_within(rows: Floats32, first: Counts, second: Counts, chance: float) -> float:
     """Return the cost of the same cut in the graph of one side's features with each other."""
-    halves = [rows[own[:: -(-len(own) // _MAX_COMPARED)]].astype(np.float64) for own in (first, second)]
+    halves = [rows[at[:: -(-len(at) // _MAX_COMPARED)]].astype(np.float64) for at in (first, second)]
     across = len(first) * len(second) * _excess(halves[0] @ halves[1].T, chance).mean() + _TINY
     cost = 0.0
-    for own, half in zip((first, second), halves, strict=True):
+    for members, half in zip((first, second), halves, strict=True):
         mean = _excess(half @ half.T, chance)[np.triu_indices(len(half), 1)].mean()
-        cost += across / (across + len(own) * (len(own) - 1) * mean)
+        cost += across / (across + len(members) * (len(members) - 1) * mean)
     return cost
