@@ -69,6 +69,32 @@ def test_order_names_of_modalities_and_swapped_alleles_change_nothing(found, oth
     assert "swapped alleles at 3 variants ('v14', 'v2', 'v3')" in caplog.text
 
 
+def test_the_other_strand_changes_nothing_but_for_variants_that_cannot_be_told(found, other, caplog):
+    run = found.copy()
+    run["snps"].var.loc[["v2", "v38"], ["alt", "counted_allele"]] = "T"
+    scores = bm.tl.project(found, other)
+    other["snps"].X = 2 - other["snps"].X
+    other["snps"].var = pd.DataFrame({"counted_allele": "T", "other_allele": "C"}, other["snps"].var_names)
+    other["snps"].var.loc[["v2", "v38"], "other_allele"] = "A"
+    pd.testing.assert_frame_equal(bm.tl.project(run, other), scores, atol=1e-5)
+    other["snps"].X[:, 2] = np.arange(150) % 3
+    assert bm.tl.replicate(run, other).loc[holder(found, "g0"), "n_x_found"] == 5
+    assert "1 A/T or C/G of unknown strand ('v2')" in caplog.text
+
+
+def test_repeated_symbols_go_by_id_or_draw_a_warning(other):
+    mdata, symbols = study(), [*(f"S{i}" for i in range(9)), "DUP", *(f"S{i}" for i in range(10, 19)), "DUP"]
+    other = MuData({"snps": other["snps"], "rna": other["rna"][:, ::-1].copy()})
+    for rna, names in ((mdata["rna"], symbols), (other["rna"], symbols[::-1])):
+        rna.var["gene_ids"], rna.var_names = rna.var_names, names
+        rna.var_names_make_unique()
+    bm.tl.bsp(mdata, varp=False)
+    assert bm.tl.replicate(mdata, other).loc[holder(mdata, "DUP"), "retained"] > 0.7
+    del other["rna"].var["gene_ids"]
+    with pytest.warns(UserWarning, match="1 member of 'rna' may be matched wrongly: 'DUP'"):
+        bm.tl.replicate(mdata, other)
+
+
 def test_a_swap_that_no_label_shows_is_noticed_by_frequency(found, other):
     with pytest.warns(UserWarning, match="1 variant may have swapped alleles.*'v2'"):
         bm.tl.project(found, swapped(other, ["v2"], labelled=False))

@@ -48,6 +48,13 @@ def names_of_tested(mdata: MuData, key: str, side: int, id_column: str | None) -
     return names
 
 
+def tested_var(mdata: MuData, key: str, side: int) -> pd.DataFrame:
+    """Return the ``var`` of the tested features, by stored name. One that was filtered away has NaN."""
+    mod, tested = read_mods(mdata, key)[side], tested_features(mdata, key)[side]
+    var = mdata.mod[mod].var.reset_index(drop=True) if mod in mdata.mod else pd.DataFrame()
+    return var.reindex(locate(mdata, mod, tested)).set_axis(tested)
+
+
 def feature_symbols(mdata: MuData, mod: str, names: Any, column: str | None = None) -> np.ndarray:
     """Return the symbol of each of these features, stored or current, or `None` where ``var`` has none.
 

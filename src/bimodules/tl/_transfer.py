@@ -44,9 +44,10 @@ def replicate(
 ) -> pd.DataFrame:
     """Test whether each bimodule holds in other samples, or in another condition.
 
-    Its features are taken as fixed sets and matched by name. Variants that count the other allele, by
-    ``ref``, ``alt`` and ``counted_allele`` in ``var``, get their sign corrected. In samples that the search
-    has not seen the p-value is valid, unlike the search's own. Shared samples void it, and draw a warning.
+    Its features are taken as fixed sets and matched by id or name. Variants that count the other allele, on
+    either strand, get their sign corrected by the alleles in ``var``. A/T and C/G variants go by frequency,
+    and are left out if that and the strand are in doubt. In samples that the search has not seen the p-value
+    is valid, unlike the search's own. Shared samples void it, and draw a warning.
 
     Parameters
     ----------
@@ -131,7 +132,7 @@ def project(
 ) -> pd.DataFrame:
     """Score other samples with the weights of the run's bimodules.
 
-    Features are matched by name, and swapped alleles corrected, as in :func:`replicate`. They are
+    Features are matched, and swapped alleles corrected, as in :func:`replicate`. They are
     standardised among the other samples, free of those samples' own covariates. So scores compare the samples
     of `other` with each other, and not with those of the run. A member that is missing adds nothing.
 

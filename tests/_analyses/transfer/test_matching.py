@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from bimodules._analyses.transfer.matching import allele_sign, alleles_of, match_names
+from bimodules._analyses.transfer.matching import match_features, match_names
 
 
 def test_names_match_through_prefixes_versions_and_the_order_of_bases():
@@ -12,32 +12,43 @@ def test_names_match_through_prefixes_versions_and_the_order_of_bases():
 
 
 @pytest.mark.parametrize(
-    ("ours", "theirs", "sign"),
+    ("first", "second", "same"),
     [
-        ("GA", "GA", 1),
-        ("GA", "AG", -1),
-        ("GA", "CT", 1),
-        ("GA", "TC", -1),
-        ("AT", "AT", 1),
-        ("AT", "TA", -1),
-        ("GA", "TA", 0),
-        (("AT", "A"), ("A", "AT"), -1),
-        ("GA", "12", 1),
-        ("GA", (None, None), 1),
-        ("GA", ("A", None), -1),
+        ("chr1:1000:A:G", "1:1000:A:G", True),
+        ("chrX_1000_A_G", "X:1000:C:T", True),
+        ("chr1:1000:A:AT", "1_1000_A_AT", True),
+        ("chr1:1000", "1:1000", True),
+        ("chr1:1000-2000", "1-1000-2000", True),
+        ("chr1:1000:A:G", "1:1000:A:C", False),
+        ("chr1:1000:A:G", "11:1000:A:G", False),
+        ("chr1_1000_A_G_b37", "chr1_1000_A_G_b38", False),
     ],
 )
-def test_the_sign_between_counted_alleles(ours, theirs, sign):
-    assert allele_sign(tuple(ours), tuple(theirs)) == allele_sign(tuple(theirs), tuple(ours)) == sign
+def test_spellings_of_a_position(first, second, same):
+    for wanted, present in ((first, second), (second, first)):
+        assert match_names(pd.Index([wanted]), pd.Index([present]), ("a", "b")).tolist() == [
+            0 if same else -1
+        ]
 
 
-def test_alleles_come_from_columns_before_names():
-    var = pd.DataFrame(
-        {
-            "REF": ["a", "A", None, None],
-            "ALT": ["g", "G", None, None],
-            "counted_allele": [None, "A", None, None],
-        },
-        index=["1:5:C:T", "rs1", "chr1_7_C_T_b38", "rs2"],
-    )
-    assert alleles_of(var) == [("G", "A"), ("A", "G"), ("T", "C"), (None, None)]
+def var(names, ids=None, column="gene_ids"):
+    return pd.DataFrame({column: ids.split()} if ids else {}, index=names.split())
+
+
+@pytest.mark.parametrize(
+    ("wanted", "present", "places", "unsure"),
+    [
+        (var("A D D-1", "e1 e2 e3"), var("D D-1 A", "e3 e2 e1"), [2, 1, 0], []),
+        (var("A D", "e1 e2"), var("A D D-1", "e1 e3 e4"), [0, -1], []),
+        (var("A OLD B", "e1 e2 e3"), var("NEW A B", "e2 e1 e9"), [1, 0, 2], []),
+        (var("e1 e2"), var("B A", "e2 e1"), [1, 0], []),
+        (var("A D D-1", "e1 e2 e3"), var("D D-1 A"), [2, 0, 1], [1, 2]),
+        (var("NKX2-1 D"), var("D D.1 NKX2-1"), [2, 0], [1]),
+        (var("A B C", "1 2 3", "id"), var("C A B", "1 2 3", "id"), [1, 2, 0], []),
+        (var("A B", "1 2", "id"), var("C D", "1 2", "id"), [-1, -1], []),
+        (var("A B", ". .", "ID"), var("B A", ". rs1", "ID"), [1, 0], []),
+    ],
+)
+def test_ids_go_before_names_unless_they_only_number_the_rows(wanted, present, places, unsure):
+    found = match_features(wanted, present, ("rna", "rna"))
+    assert (found.places.tolist(), found.unsure.nonzero()[0].tolist()) == (places, unsure)

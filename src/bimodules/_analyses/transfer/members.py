@@ -7,21 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from mudata import MuData
-from scipy import sparse
 
 from ..._messages import count, logger, quote, warn
-from ..._mudata.features import check_unique, locate, modality
-from ..._mudata.matrices import Matrix
-from ..._mudata.store import read_mods, read_run
+from ..._mudata.features import check_unique
+from ..._mudata.store import read_mods
+from ..._run.feature_names import tested_var
 from ..._run.features import read_standardised
 from ..._run.problem import Problem, pose_problem
 from ..._run.reload import member_names
-from ..._run.rows import tested_features
 from ..._run.values import refuse_bad_values
 from ..._runtime.threads import Threads
-from ...core.arrays import Counts, Floats, Floats32, Mask, X, Y
-from .matching import allele_sign, alleles_of, look_swapped, match_names
+from ...core.arrays import Counts, Floats32, Mask, X, Y
+from .matching import match_features
 from .settings import request_for, with_stand_in
+from .signs import allele_signs
 
 
 class Found(NamedTuple):
@@ -52,126 +51,78 @@ def load_other(
             f"The other data has the modalities {quote(other.mod, 10)}, not {quote(request.mods)}. Name "
             f"those that stand for {mods[X]!r} and {mods[Y]!r} with mods=(x, y)."
         )
-    tested, places, masks = tested_features(mdata, key), {}, {}
+    members, places, masks = member_names(mdata, key, numbers), {}, {}
     for side in sides:
-        mod, names = request.mods[side], other.mod[request.mods[side]].var_names
-        check_unique(names, mod, "var")
-        places[side] = match_names(tested[side], names, (mods[side], mod))
-        if (places[side] < 0).all():
-            raise ValueError(
-                f"The other data's {mod!r} has none of the run's features. The run has "
-                f"{quote(tested[side])}; it has {quote(names)}. Give both the same var_names."
-            )
+        mod = request.mods[side]
+        places[side] = _find(mdata, key, side, members[side], other, mod)
         # All that the run tested, as kinship and weights are fitted on these.
-        masks[mod] = np.isin(np.arange(len(names)), places[side])
+        masks[mod] = np.isin(np.arange(other.mod[mod].n_vars), places[side])
     if len(sides) == 1:
         other, request = with_stand_in(other, request, request.mods[1 - sides[0]])
-    problem = pose_problem(other, replace(request, mask_var=masks))
-    members = member_names(mdata, key, numbers)
-    return problem, {
-        side: _read(
-            mdata,
-            key,
-            other,
-            problem,
-            side,
-            members[side],
-            places[side][tested[side].get_indexer(members[side])],
-            threads,
+    problem, found = pose_problem(other, replace(request, mask_var=masks)), {}
+    for side in sides:
+        names = members[side]
+        present = places[side][names].to_numpy() >= 0
+        rows, varies = _standardise(problem, side, places[side][names].to_numpy(), threads)
+        signs, ambiguous = np.ones(len(names), dtype=np.int64), np.zeros(len(names), dtype=bool)
+        signs[varies], ambiguous[varies] = allele_signs(
+            mdata, key, other, problem, side, places[side], names[varies]
         )
-        for side in sides
-    }
-
-
-def _read(
-    mdata: MuData,
-    key: str,
-    other: MuData,
-    problem: Problem,
-    side: int,
-    names: pd.Index,
-    places: Counts,
-    threads: Threads,
-) -> Found:
-    """Standardise the members of one side, which lie at `places` in the other data's ``var``."""
-    mod, given, source = read_mods(mdata, key)[side], problem.sides[side], problem.source(side)
-    at, ours = np.flatnonzero(places >= 0), locate(mdata, mod, names)
-    rows = np.zeros((len(names), problem.space.n_dims), dtype=np.float32)
-    signs, varies = np.ones(len(names), dtype=np.int64), np.zeros(len(names), dtype=bool)
-    if len(at):
-        columns = np.searchsorted(given.matrix.columns, places[at])
-
-        def read(piece: Counts) -> Any:
-            rows[at[piece]], summary = read_standardised(
-                given.matrix, source.recipe, source.keys, columns[piece]
-            )
-            return summary
-
-        order, step = np.argsort(columns), given.matrix.block_size
-        summary = np.concatenate(list(threads.map(read, np.split(order, range(step, len(at), step)))))
-        summary = summary[np.argsort(order)]
-        varies[at] = summary["tested"]
-        if varies.any():
-            refuse_bad_values(replace(given, names=given.names[columns]), summary)
-        var = mdata.mod[mod].var.reset_index(drop=True) if mod in mdata.mod else pd.DataFrame()
-        in_run = alleles_of(var.reindex(ours[at]).set_axis(names[at]))
-        signs[at] = list(map(allele_sign, in_run, alleles_of(other.mod[given.mod].var.iloc[places[at]])))
+        reasons = {
+            "missing": ~present,
+            "constant": present & ~varies,
+            "with other alleles": varies & (signs == 0) & ~ambiguous,
+            "A/T or C/G of unknown strand": varies & ambiguous,
+        }
+        _report(problem.mods[side], names, reasons)
         rows *= signs[:, None]
-        known = np.flatnonzero(varies & (signs != 0) & (ours >= 0))
-        if len(known) and summary["lowest"].min() >= 0 and 1 < summary["highest"].max() <= 2:
-            theirs = _frequencies(other, given.mod, given.layer, given.matrix.rows, places[known])
-            theirs = np.where(signs[known] < 0, 1 - theirs, theirs)
-            _check_frequencies(mdata, key, side, ours[known], theirs, len(problem.samples))
-
-    _report(given.mod, names, places >= 0, varies, signs)
-    return Found(names, rows, varies & (signs != 0))
+        found[side] = Found(names, rows, varies & (signs != 0))
+    return problem, found
 
 
-def _report(mod: str, names: pd.Index, present: Mask, varies: Mask, signs: Counts) -> None:
-    reasons = {
-        "missing": ~present,
-        "constant": present & ~varies,
-        "with other alleles": varies & (signs == 0),
-    }
+def _find(mdata: MuData, key: str, side: int, members: pd.Index, other: MuData, mod: str) -> pd.Series:
+    """Return where each tested feature is in the other data's ``var``, or -1."""
+    tested, var = tested_var(mdata, key, side), other.mod[mod].var
+    check_unique(var.index, mod, "var")
+    places, unsure = match_features(tested, var, (read_mods(mdata, key)[side], mod))
+    if (places < 0).all():
+        raise ValueError(
+            f"The other data's {mod!r} has none of the run's features. The run has "
+            f"{quote(tested.index)}; it has {quote(var.index)}. Give both the same var_names."
+        )
+    if other is not mdata and len(doubtful := members.intersection(tested.index[unsure])):
+        warn(
+            f"{count(len(doubtful), 'member')} of {mod!r} may be matched wrongly: {quote(doubtful)}. "
+            "Repeated names are numbered in the order of each data set. Put ids in both var['gene_ids']."
+        )
+    return pd.Series(places, tested.index)
+
+
+def _standardise(problem: Problem, side: int, places: Counts, threads: Threads) -> tuple[Floats32, Mask]:
+    """Return the unit vectors of the features at these places of ``var``, and which of them vary."""
+    given, source = problem.sides[side], problem.source(side)
+    rows = np.zeros((len(places), problem.space.n_dims), dtype=np.float32)
+    varies, columns = np.zeros(len(places), dtype=bool), np.searchsorted(given.matrix.columns, places)
+
+    def read(piece: Counts) -> Any:
+        rows[piece], summary = read_standardised(given.matrix, source.recipe, source.keys, columns[piece])
+        varies[piece] = summary["tested"]
+        return summary
+
+    order, step = np.argsort(places)[(places < 0).sum() :], given.matrix.block_size
+    summaries = list(threads.map(read, (order[start : start + step] for start in range(0, len(order), step))))
+    if varies.any():
+        refuse_bad_values(replace(given, names=given.names[columns[order]]), np.concatenate(summaries))
+    return rows, varies
+
+
+def _report(mod: str, names: pd.Index, reasons: Mapping[str, Mask]) -> None:
     lacking = [
         f"{flags.sum():,} {why} ({quote(names[flags])})" for why, flags in reasons.items() if flags.any()
     ]
-    n_usable = int((varies & (signs != 0)).sum())
+    n_usable = len(names) - sum(int(flags.sum()) for flags in reasons.values())
     found = f"Found {n_usable:,} of the {count(len(names), 'member')} of {mod!r} in the other data"
     if 2 * n_usable < len(names):
         warn(f"{found}: {', '.join(lacking)}.")
     else:
         (logger.warning if lacking else logger.info)(f"{found}{': ' * bool(lacking)}{', '.join(lacking)}.")
-    if (swapped := varies & (signs < 0)).any():
-        logger.warning(
-            f"The other data has swapped alleles at {count(int(swapped.sum()), 'variant')} "
-            f"({quote(names[swapped])}). Their signs are corrected."
-        )
-
-
-def _frequencies(mdata: MuData, mod: str, layer: str | None, samples: Counts, columns: Counts) -> Floats:
-    matrix = Matrix(modality(mdata, mod), mod, layer, samples, np.sort(columns))
-    means = []
-    for start in range(0, len(columns), matrix.block_size):
-        block = matrix.computed(start, start + matrix.block_size)
-        values = np.ma.masked_invalid(block.toarray() if sparse.issparse(block) else block)
-        means.append(np.ma.filled(values.mean(axis=0, dtype=np.float64), np.nan))
-    return np.concatenate(means)[np.argsort(np.argsort(columns))] / 2
-
-
-def _check_frequencies(
-    mdata: MuData, key: str, side: int, columns: Counts, theirs: Floats, n_samples: int
-) -> None:
-    """Warn of swaps that no label shows, as of A/T variants on the other strand."""
-    mod, layer = read_mods(mdata, key)[side], read_run(mdata, key)["params"]["layer"].get("xy"[side])
-    adata = mdata.mod[mod]
-    if not adata.n_obs or (adata.X if layer is None else adata.layers.get(layer)) is None:
-        return
-    ours = _frequencies(mdata, mod, layer, np.arange(adata.n_obs), columns)
-    if (odd := look_swapped(ours, theirs, min(n_samples, adata.n_obs))).any():
-        warn(
-            f"By their frequencies, {count(int(odd.sum()), 'variant')} may have swapped alleles in the other "
-            f"data: {quote(adata.var_names[columns[odd]])}. Another ancestry looks the same, so they are "
-            "left as they are. Scores and signs depend on it, p-values do not. Give both data sets the right "
-            "ref, alt and counted_allele in var."
-        )

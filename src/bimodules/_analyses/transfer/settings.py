@@ -15,11 +15,11 @@ from ..._mudata.features import modality
 from ..._mudata.inputs import choose_mods, per_modality
 from ..._mudata.masks import choose_samples, find_annotation
 from ..._mudata.store import check_mudata, read_mods, read_run
+from ..._run.feature_names import tested_var
 from ..._run.request import Request
-from ..._run.rows import tested_features
 from ..._run.stored import stored_request
 from ..._run.whitening import ARGUMENTS, FROM_TABLE
-from .matching import match_names
+from .matching import match_features
 
 _BY_MODALITY = ("layer", "transform", "missing")
 _SETTINGS = ("mods", "covariates", "n_removed", "mask_obs", "background_cor", *ARGUMENTS, *_BY_MODALITY)
@@ -94,10 +94,10 @@ def _check_covered(run: Request, other: MuData, mods: tuple[str, ...], argument:
 
 def as_mudata(mdata: MuData, key: str, other: AnnData, settings: Mapping[str, Any]) -> MuData:
     """Take a lone AnnData for the modality with which it shares most features."""
-    mods = read_mods(mdata, key)
+    mods, var = read_mods(mdata, key), other.var[~other.var_names.duplicated()]
     n_x, n_y = (
-        (match_names(tested, other.var_names.unique(), (mod, mod)) >= 0).sum()
-        for mod, tested in zip(mods, tested_features(mdata, key), strict=True)
+        (match_features(tested_var(mdata, key, side), var, (mod, mod)).places >= 0).sum()
+        for side, mod in enumerate(mods)
     )
     return MuData({(settings.get("mods") or mods)[int(n_y >= n_x)]: other})
 
