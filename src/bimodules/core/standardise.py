@@ -8,6 +8,7 @@ from scipy import sparse, special
 from .._runtime.jit import lean_kernel
 from .arrays import Counts, Floats, Floats32, Hashes, Mask
 from .covariates import ResidualSpace
+from .gaps import fill_at_random
 from .hashing import mix
 from .shuffling import shuffle_samples
 from .whitening import FeatureWhitening
@@ -30,7 +31,7 @@ _PIECE_VALUES = 2**17  # a megabyte of float64 stays in cache
 
 
 class Recipe(NamedTuple):
-    """How to standardise the features of one side. NaN always becomes the feature's mean."""
+    """How to standardise the features of one side."""
 
     space: ResidualSpace
     sample_keys: Hashes
@@ -38,6 +39,8 @@ class Recipe(NamedTuple):
     shuffle: Counts | None = None
     """An order of the samples, for the features that are marked as shuffled. It follows whitening."""
     own_ratios: FeatureWhitening | None = None
+    gap_seed: int | None = None
+    """The seed with which NaN is filled at random. Without one it becomes the feature's mean."""
 
 
 def standardise(
@@ -53,12 +56,16 @@ def standardise(
         piece = slice(start, start + step)
         raw = block[:, piece].toarray() if sparse.issparse(block) else block[:, piece]
         values = np.array(raw.T, dtype=np.float64, order="C")
+        gaps = None if recipe.gap_seed is None else np.isnan(values)
         _inspect(values, values.view(np.uint64), weights, rounding, summary[piece])
         if recipe.rank:
-            values = _normal_scores(values, mix(feature_keys[piece, None], recipe.sample_keys))
+            values = _normal_scores(values, mix(feature_keys[piece, None], recipe.sample_keys), gaps)
         noise = np.zeros(len(values))
         _centre(values, summary[piece], 0.0 if recipe.rank else rounding, noise)
         values = recipe.space.whiten(values)
+        if gaps is not None and (rows := gaps.any(axis=1) & summary["tested"][piece]).any():
+            keys = mix(recipe.sample_keys, recipe.gap_seed)
+            values[rows] = fill_at_random(values[rows], gaps[rows], recipe.space, keys)
         if recipe.own_ratios is not None:
             values = recipe.own_ratios.apply(white.residuals(values))
         if recipe.shuffle is not None:
@@ -67,14 +74,18 @@ def standardise(
     return summary
 
 
-def _normal_scores(values: Floats, tie_breaks: Hashes) -> Floats:
+def _normal_scores(values: Floats, tie_breaks: Hashes, gaps: Mask | None) -> Floats:
+    """Replace each row by the normal scores of its ranks. `gaps` take no rank, and become 0."""
     # Averaged ranks would leave a sparse feature as heavy-tailed as it was.
-    n_samples = values.shape[1]
-    scores = special.ndtri((np.arange(n_samples) + 0.5) / n_samples)
+    quantiles = (np.arange(values.shape[1])[None] + 0.5) / values.shape[1]
+    if gaps is not None and gaps.any():
+        values[gaps] = np.nan  # which sorts last
+        quantiles = quantiles / np.maximum((~gaps).mean(axis=1, keepdims=True), 1e-12)
+    scores = special.ndtri(np.where(quantiles < 1, quantiles, 0.5))
     # As np.lexsort, which is slower since it sorts the tie breaks stably too.
     shuffled = np.argsort(tie_breaks, axis=1)
     order = np.argsort(np.take_along_axis(values, shuffled, axis=1), axis=1, kind="stable")
-    np.put_along_axis(values, np.take_along_axis(shuffled, order, axis=1), scores[None], axis=1)
+    np.put_along_axis(values, np.take_along_axis(shuffled, order, axis=1), scores, axis=1)
     return values
 
 

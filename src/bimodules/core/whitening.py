@@ -84,17 +84,18 @@ class Whitening(NamedTuple):
 
     def apply(self, features: Floats) -> Floats:
         """Whiten features by samples."""
-        return self._stretch(features * self.scales, -0.5)
+        return self.stretch(features * self.scales, -0.5)
 
     def undo(self, whitened: Floats) -> Floats:
         """Turn whitened features back."""
-        return self._stretch(whitened, 0.5) / self.scales
+        return self.stretch(whitened, 0.5) / self.scales
 
     def basis_of(self, covariates: Floats) -> Floats:
         """Return an orthonormal basis of samples by independent covariates, once these are whitened."""
         return np.linalg.qr(self.apply(covariates.T).T)[0]
 
-    def _stretch(self, features: Floats, power: float) -> Floats:
+    def stretch(self, features: Floats, power: float) -> Floats:
+        """Multiply features that are already scaled by a power of their covariance."""
         if self.axes is None:
             return features
         return (
