@@ -1,0 +1,81 @@
+"""Bayes factors along the variants of a locus. Variants and genes are rows, and variants have length 1."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Floats, Mask
+
+# Keeps logarithms finite where a gene is a copy of a variant.
+MAX_R2 = 1 - 1e-6
+# The prior variance of an effect, in squared standard errors, is fitted but at least this. Without a
+# floor a gene with no effect would fit a variance of 0, and could not be told from one with an effect.
+MIN_PRIOR = 8.0
+# The usual rule of ten samples for each predictor.
+_SAMPLES_PER_COMPONENT = 10
+
+
+def unit(rows: Floats) -> Floats:
+    """Scale each row to length 1."""
+    return rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-12)
+
+
+def log_mean(log_bf: Floats) -> Any:
+    """Return the log Bayes factor of one causal variant anywhere along the last axis."""
+    top = log_bf.max(axis=-1)
+    return top + np.log(np.exp(log_bf - top[..., None]).mean(axis=-1))
+
+
+def posterior(log_bf: Floats) -> Floats:
+    """Return each variant's probability of being the causal one."""
+    weights = np.exp(log_bf - log_bf.max(axis=-1, keepdims=True))
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def from_r2(r2: Floats, df: int, n_traits: int = 1) -> Floats:
+    """Return log Bayes factors from each variant's (multiple) r² with some traits, along the last axis.
+
+    The traits' covariance is integrated out (Stephens 2013, PLoS One 8:e65245). The prior variance of the
+    effects is the likeliest one at the best variant.
+    """
+    r2 = np.minimum(r2, MAX_R2)
+    top = r2.max(axis=-1, keepdims=True)
+    prior = np.maximum((df / n_traits - 1) * top / (1 - top) - 1, MIN_PRIOR / n_traits)
+    return -0.5 * (n_traits * np.log1p(prior) + df * np.log1p(-r2 * (prior / (1 + prior))))
+
+
+def of_each(x: Floats, genes: Floats, df: int) -> Floats:
+    """Return log Bayes factors as genes by variants."""
+    return from_r2((unit(genes) @ x.T) ** 2, df)
+
+
+def of_all(x: Floats, genes: Floats, df: int) -> Floats:
+    """Return the log Bayes factor of each variant on all these genes at once.
+
+    A sum over the genes would count the noise that they share once for each.
+    """
+    genes = unit(genes)
+    if len(genes) > (most := max(1, df // _SAMPLES_PER_COMPONENT)):
+        # With the noise of each at 1, the leading components keep a single strong gene too.
+        genes = genes / np.sqrt(1 - np.minimum(((genes @ x.T) ** 2).max(axis=1, keepdims=True), MAX_R2))
+    _, lengths, components = np.linalg.svd(genes, full_matrices=False)
+    components = components[:most][lengths[:most] >= 1e-4 * lengths[0]]
+    return from_r2(((components @ x.T) ** 2).sum(axis=0), df, len(components))
+
+
+def joint_effects(leads: Floats, genes: Floats, acts: Mask) -> Floats:
+    """Regress each gene on the leads that act on it. `acts` and the result are genes by leads."""
+    effects = np.zeros(acts.shape)
+    patterns, pattern_of = np.unique(acts, axis=0, return_inverse=True)
+    for number, pattern in enumerate(patterns):
+        rows = pattern_of.ravel() == number
+        effects[np.ix_(rows, pattern)] = genes[rows] @ np.linalg.pinv(leads[pattern], 1e-4)
+    return effects
+
+
+def of_signal(x: Floats, leads: Floats, genes: Floats, acts: Mask, signal: int, df: int) -> Floats:
+    """Return the log Bayes factors of one signal: on its genes, less what their other signals do."""
+    genes, acts = genes[acts[:, signal]], acts[acts[:, signal]]
+    effects = joint_effects(leads, genes, acts)
+    effects[:, signal] = 0
+    return of_all(x, genes - effects @ leads, df)
