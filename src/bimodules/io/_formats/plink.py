@@ -15,7 +15,7 @@ from ..._text.lines import warn_if_unended
 from .extras import command, require
 from .memory import GrowingMatrix, block_rows, check_fits
 from .region import Region
-from .variants import Sites, end_in_info, parse_position
+from .variants import Sites, ends_in_info, parse_position
 
 BED_MAGIC = b"\x6c\x1b"
 _PGEN_MISSING, _BED_MISSING = -9, -127
@@ -80,6 +80,12 @@ def read_samples(path: Path, columns: Sequence[str] = _FAM) -> list[str]:
     return [person[1] for person in people]
 
 
+def read_families(path: Path) -> pd.Series:
+    """Return the FID of each sample."""
+    families = [fields[0] for _, fields in _rows(path, {len(_FAM): list(_FAM)}, ["FID"])]
+    return pd.Series(families, pd.Index(read_samples(path), dtype=object), object, "FID")
+
+
 def _read_variants(path: Path) -> tuple[pd.DataFrame, NDArray[np.intp]]:
     """Return one row for each ALT allele, and how many of them each record has."""
     sites, n_alts = Sites(), []
@@ -87,8 +93,9 @@ def _read_variants(path: Path) -> tuple[pd.DataFrame, NDArray[np.intp]]:
         name, chrom, written, ref, alt, info = fields
         if (position := parse_position(written)) is None:
             raise ValueError(f"{path}, line {number:,}: the position {written!r} is not a whole number.")
-        sites.add(name, chrom, position, ref, alt.split(","), end_in_info(chrom, position, alt, info))
-        n_alts.append(alt.count(",") + 1)
+        alts = alt.split(",")
+        sites.add(name, chrom, position, ref, alts, ends_in_info(chrom, position, alts, info))
+        n_alts.append(len(alts))
     return sites.table(), np.array(n_alts, dtype=np.intp)
 
 

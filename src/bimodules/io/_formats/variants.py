@@ -3,6 +3,7 @@
 import sys
 from array import array
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -35,24 +36,32 @@ def parse_position(text: str) -> int | None:
     return int(position) if position.is_integer() and abs(position) < 2**53 else None
 
 
-def structural_end(chrom: str, position: int, alt: str, info: Callable[[str], Any]) -> int:
-    """Return the last base that a record's INFO gives it, or 0. `info` looks up one key."""
-    end = info("END")
-    if end is None and alt.startswith(("<DEL", "<DUP", "<INV", "<CN")):
-        length = parse_position(str(info("SVLEN")).strip("(").partition(",")[0])
-        return position + abs(length) if length else 0
+def structural_ends(chrom: str, position: int, alts: Sequence[str], info: Callable[[str], Any]) -> list[int]:
+    """Return the last base that a record's INFO gives each ALT allele, or 0. `info` looks up one key."""
+    end = parse_position(str(info("END"))) or 0
     # The END of a translocation is a place on its other chromosome.
-    if end is None or info("CHR2") not in (None, chrom) or info("SVTYPE") in ("BND", "TRA"):
-        return 0
-    return parse_position(str(end)) or 0
+    if end and (info("CHR2") not in (None, ".", chrom) or info("SVTYPE") in ("BND", "TRA")):
+        return []
+    spanning = [i for i, alt in enumerate(alts) if alt.startswith(("<DEL", "<DUP", "<INV", "<CN"))]
+    if not spanning or (end and len(alts) == 1):
+        return [end] * max(len(alts), 1)
+    # As text, SVLEN is "300,.", and from a BCF it is (300, None).
+    lengths = [abs(parse_position(text) or 0) for text in str(info("SVLEN")).strip("()").split(",")]
+    if len(lengths) == len(alts):
+        lengths = [lengths[i] for i in spanning]
+    elif len(lengths) != len(spanning):
+        lengths = [0 if end or len(lengths) > 1 else lengths[0]] * len(spanning)
+    # END is that of the longest allele.
+    ends = {i: position + length if length else end for i, length in zip(spanning, lengths, strict=True)}
+    return [ends.get(i, 0) for i in range(len(alts))]
 
 
-def end_in_info(chrom: str, position: int, alt: str, info: str) -> int:
-    """Return the `structural_end` of a line of text."""
+def ends_in_info(chrom: str, position: int, alts: Sequence[str], info: str) -> list[int]:
+    """Return the `structural_ends` of a line of text."""
     if "END=" not in info and "SVLEN=" not in info:
-        return 0
-    return structural_end(
-        chrom, position, alt, dict(pair.partition("=")[::2] for pair in info.split(";")).get
+        return []
+    return structural_ends(
+        chrom, position, alts, dict(pair.partition("=")[::2] for pair in info.split(";")).get
     )
 
 
@@ -66,13 +75,15 @@ class Sites:
         self._alts: list[str] = []
         self._starts, self._ends = array("q"), array("q")
 
-    def add(self, name: str, chrom: str, start: int, ref: str, alts: Sequence[str], end: int = 0) -> None:
-        """Add a site. It reaches to `end`, and at least to the last base of its reference allele."""
-        for alt in alts or ".":
+    def add(
+        self, name: str, chrom: str, start: int, ref: str, alts: Sequence[str], ends: Sequence[int] = ()
+    ) -> None:
+        """Add a site. Each allele reaches to its end, and at least to the last base of the reference."""
+        for alt, end in zip_longest(alts or ".", ends):
             self._ids.append(name)
             self._chroms.append(sys.intern(chrom))
             self._starts.append(start)
-            self._ends.append(max(end, start + len(ref) - 1 if ref.isalpha() else start))
+            self._ends.append(max(end or start, start + len(ref) - 1 if ref.isalpha() else start))
             self._refs.append(ref)
             self._alts.append(alt)
 

@@ -1,6 +1,7 @@
 """BCF, through cyvcf2."""
 
 import gzip
+import re
 import struct
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
@@ -12,10 +13,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._text.lines import open_bytes
 from ..extras import require
 from ..memory import sample_of
 from ..region import Region
-from ..variants import structural_end
+from ..variants import structural_ends
 from .calls import Record, RecordError
 from .reader import VariantCallFile, inside
 from .tabix import Entry, open_index
@@ -23,6 +25,7 @@ from .tabix import Entry, open_index
 _HTSLIB_SILENT, _HTSLIB_DEFAULT = 0, 3
 # The lengths of a record's two parts, its contig's number, and its position from 0.
 _FRAME = struct.Struct("<IIii")
+_FIELD = re.compile(r'(\w+)=("(?:[^"\\]|\\.)*"|[^,]*)')
 
 
 class BinaryRecord(Record):
@@ -66,8 +69,9 @@ class BcfFile(VariantCallFile):
             if region is None:
                 yield from _parse_all(bcf)
                 return
-            contigs = list(bcf.seqnames)
-            spellings = region.spellings(contigs)
+            with self.path.open("rb") as raw, open_bytes(raw) as stream:
+                contigs = _contigs(_header(stream))
+            spellings = region.spellings(contigs.values())
             indexed = open_index(self.path, region, partial(_entries, contigs), contigs)
             if indexed is None:
                 yield from inside(_parse_all(bcf), region, spellings)
@@ -100,9 +104,9 @@ def _parse_all(variants: Iterator[Any], within: str = "") -> Iterator[Record]:
     try:
         for variant in variants:
             chrom, position, alts = variant.CHROM, variant.start + 1, variant.ALT
-            end = structural_end(chrom, position, ",".join(alts), variant.INFO.get)
+            ends = structural_ends(chrom, position, alts, variant.INFO.get)
             place, name = f"record {number:,}{within}", variant.ID or "."
-            yield BinaryRecord(place, name, chrom, position, end, variant.REF, alts, variant.FORMAT, variant)
+            yield BinaryRecord(place, name, chrom, position, ends, variant.REF, alts, variant.FORMAT, variant)
             number += 1
     except Exception as error:
         reason = "this is not a valid record. The file is cut short or damaged: copy or download it again"
@@ -114,11 +118,23 @@ def _header(stream: Any) -> bytes:
     return start + bytes(stream.read(int.from_bytes(start[5:], "little")))
 
 
-def _entries(contigs: list[str], stream: IO[bytes], at_top: bool) -> Iterator[Entry]:
+def _contigs(header: bytes) -> dict[int, str]:
+    """Return the contigs by the numbers that records give them, which have gaps once one was dropped."""
+    numbers: dict[str, int] = {}
+    following = 0
+    for line in re.findall(r"(?m)^##contig=<(.*)>", header[9:].decode(errors="replace")):
+        fields = dict(_FIELD.findall(line))
+        if (name := fields.get("ID", "").strip()) and name not in numbers:
+            numbers[name] = int(fields["IDX"]) if fields.get("IDX", "").isdecimal() else following
+            following = max(following, numbers[name] + 1)
+    return {number: name for name, number in numbers.items()}
+
+
+def _entries(contigs: dict[int, str], stream: IO[bytes], at_top: bool) -> Iterator[Entry]:
     if at_top:
         _header(stream)
     while frame := stream.read(_FRAME.size):
         n_shared, n_individual, contig, position = _FRAME.unpack(frame)
-        if not 0 <= contig < len(contigs) or not 24 <= n_shared < 2**30 or n_individual >= 2**30:
+        if contig not in contigs or not 24 <= n_shared < 2**30 or n_individual >= 2**30:
             raise ValueError("this is not the start of a record")
         yield contigs[contig], position + 1, frame + stream.read(n_shared + n_individual - 8)

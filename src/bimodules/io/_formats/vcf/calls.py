@@ -23,13 +23,13 @@ _MAX_TOTAL_PROBABILITY = 1.05
 
 @dataclass(slots=True)
 class Record(ABC):
-    """A site, and the way to its calls. `end` is 0 unless INFO gives it."""
+    """A site, and the way to its calls. `ends` are those of its ALT alleles, if INFO gives them."""
 
     place: str
     id: str
     chrom: str
     position: int
-    end: int
+    ends: list[int]
     ref: str
     alts: list[str]
     fields: list[str]

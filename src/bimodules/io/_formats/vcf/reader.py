@@ -60,7 +60,7 @@ class VariantCallFile(ABC):
                     ploidies.append(ploidy)
                     for record in block:
                         sites.add(
-                            record.id, record.chrom, record.position, record.ref, record.alts, record.end
+                            record.id, record.chrom, record.position, record.ref, record.alts, record.ends
                         )
                         formats[tuple(record.fields)] += 1
                     go(len(block))

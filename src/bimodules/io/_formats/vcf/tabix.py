@@ -17,7 +17,7 @@ from ...._messages import warn
 from ..region import Region
 
 _TBI_SHIFT, _TBI_DEPTH = 14, 5
-_DAMAGE = (EOFError, gzip.BadGzipFile, zlib.error, struct.error, ValueError, IndexError)
+_DAMAGE = (EOFError, gzip.BadGzipFile, zlib.error, struct.error, ValueError, LookupError)
 
 # A record's chromosome, position and bytes.
 Entry = tuple[str, int, bytes]
@@ -35,9 +35,9 @@ class _Bin(NamedTuple):
 
 
 def open_index(
-    path: Path, region: Region, walk: Walk, contigs: list[str] | None = None
+    path: Path, region: Region, walk: Walk, contigs: dict[int, str] | None = None
 ) -> Iterator[Entry] | None:
-    """Return the records of a region, or `None` if no index fits the file. A BCF names its own `contigs`."""
+    """Return the records of a region, or `None` if no index fits the file. A BCF numbers its `contigs`."""
     indexes = [index for suffix in ("tbi", "csi") if (index := Path(f"{path}.{suffix}")).is_file()]
     for index in indexes:
         try:
@@ -46,7 +46,9 @@ def open_index(
                 continue
         except _DAMAGE:
             continue
-        spellings = region.spellings(contigs or dict.fromkeys(one.contig for one in bins))
+        spellings = region.spellings(
+            contigs.values() if contigs else dict.fromkeys(one.contig for one in bins)
+        )
         indexed = dict.fromkeys(one.contig for one in sorted(bins) if one.contig in spellings)
         starts = {contig: _bin_before(bins, contig, region.start) for contig in indexed}
         if all(start is None or _leads_to(path, start, walk) for start in starts.values()):
@@ -59,14 +61,14 @@ def open_index(
     return None
 
 
-def _read_bins(index: bytes, contigs: list[str] | None) -> list[_Bin]:
+def _read_bins(index: bytes, contigs: dict[int, str] | None) -> list[_Bin]:
     is_csi = index.startswith(b"CSI")
     shift, depth, n_extra = struct.unpack_from("<iii", index, 4) if is_csi else (_TBI_SHIFT, _TBI_DEPTH, 0)
     if not (0 < shift < 64 and 0 <= depth < 20):
         raise ValueError("this is not an index")
     names_at = 44 if is_csi else 36
     (length,) = struct.unpack_from("<i", index, names_at - 4) if n_extra or not is_csi else (0,)
-    names = contigs or index[names_at : names_at + length].decode().split("\0")
+    names = contigs or dict(enumerate(index[names_at : names_at + length].decode().split("\0")))
     (n_contigs,) = struct.unpack_from("<i", index, 16 + n_extra if is_csi else 4)
     at = 20 + n_extra if is_csi else names_at + length
     first_bins = [(8**level - 1) // 7 for level in range(depth + 2)]

@@ -16,7 +16,7 @@ from ...._text import numbered_lines
 from ...._text.lines import open_bytes, warn_if_unended
 from ..memory import estimate_rows
 from ..region import Region
-from ..variants import end_in_info, parse_position
+from ..variants import ends_in_info, parse_position
 from .calls import Record, RecordError
 from .cells import read_field
 from .reader import VariantCallFile, inside
@@ -102,8 +102,9 @@ class VcfFile(VariantCallFile):
         chrom, written, name, ref, alt, _, _, info, fields, calls = line.split("\t", len(_FIXED))
         if (position := parse_position(written)) is None:
             raise RecordError(place, f"this is not a valid record: {written[:20]!r} is not a position")
-        alts, end = [] if alt == "." else alt.split(","), end_in_info(chrom, position, alt, info)
-        return TextRecord(place, name or ".", chrom, position, end, ref, alts, fields.split(":"), calls)
+        alts = [] if alt == "." else alt.split(",")
+        ends = ends_in_info(chrom, position, alts, info)
+        return TextRecord(place, name or ".", chrom, position, ends, ref, alts, fields.split(":"), calls)
 
     def _check_last_line(self, record: Record) -> None:
         *others, last = map(len, record.calls.split("\t"))
