@@ -47,7 +47,7 @@ class LetterParser(NumberParser):
         """Count in place each variant's allele that is last in the alphabet, and name it in `var`."""
         pairs = {"H": ""} | (_IUPAC if set("ACGT") <= set(self._calls) else {})
         meanings = [pairs.get(call, call if len(call) == 2 else 2 * call) for call in self._calls]
-        counted = []
+        counted, other = [], []
         for name, row in zip(var.index, values, strict=True):
             called = ~np.isnan(row)
             kinds, places = np.unique(row[called].astype(np.intp), return_inverse=True)
@@ -58,6 +58,7 @@ class LetterParser(NumberParser):
                     "which are not those of two alleles. Write NA for a call that is not certain."
                 )
             counted.append(alleles[-1] if alleles else None)
+            other.append(alleles[0] if len(alleles) == 2 else None)
             row[called] = np.array([meanings[k].count(alleles[-1]) if meanings[k] else 1 for k in kinds])[
                 places
             ]
@@ -65,7 +66,7 @@ class LetterParser(NumberParser):
             f"{self._path.name} has calls as letters ({quote(self._calls, 6)}). Counted the allele that is "
             "last in the alphabet. A single letter counts twice, and H is a heterozygote."
         )
-        return var.assign(counted_allele=text_column(counted), ploidy=2.0)
+        return var.assign(counted_allele=text_column(counted), other_allele=text_column(other), ploidy=2.0)
 
 
 def use_letters(table: LabelledTable, missing_code: float | None) -> LetterParser | None:
