@@ -44,6 +44,20 @@ def path(text: str) -> Path:
     return Path(text).expanduser()
 
 
+def names(text: str) -> list[str]:
+    """Read names with commas between them."""
+    return [name.strip() for name in text.split(",")]
+
+
+def columns(text: str) -> dict[str, str | None]:
+    """Read ``PART=NAME,PART=NAME``. An empty name leaves that part out."""
+    if not all("=" in pair for pair in names(text)):
+        raise argparse.ArgumentTypeError(
+            f"expected pairs such as unit=Mb or chrom=LG,start=site, not {text!r}"
+        )
+    return {part: name or None for part, name in (pair.split("=", 1) for pair in names(text))}
+
+
 class Choice(NamedTuple):
     """A flag's value, and the modality that it was given for, if any."""
 
