@@ -1,11 +1,14 @@
 """Writing files so that a kill or a full disk never harms an earlier one."""
 
+import errno
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
@@ -26,5 +29,13 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)
+    except OSError as error:
+        # A failed write names no file, and the draft's name would mean nothing to the user.
+        if error.strerror is None or error.filename not in (None, str(draft)):
+            raise
+        cure = " The disk or the quota is full." if error.errno in DISK_FULL else ""
+        failure = type(error)(f"Could not write {path}: {error.strerror}.{cure}")
+        failure.errno = error.errno
+        raise failure from error
     finally:
         draft.unlink(missing_ok=True)

@@ -28,8 +28,17 @@ def _control_groups(root: Path = Path("/")) -> Iterator[Path]:
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, group = line.split(":", 2)
             relative = Path(group.lstrip("/"))
-            for level in (relative, *relative.parents):
-                yield root / "sys/fs/cgroup" / controllers / level
+            # CentOS 7 lists "cpuacct,cpu", but names the folder "cpu,cpuacct" and links each name to it.
+            names = controllers.split(",")
+            for folder in {controllers, ",".join(sorted(names)), *names}:
+                for level in (relative, *relative.parents):
+                    yield root / "sys/fs/cgroup" / folder / level
+
+
+def _from_slurm(*names: str) -> int:
+    """Return the first of these settings that a SLURM job has, or 0. Not every cluster enforces them."""
+    values = (os.environ.get(f"SLURM_{name}", "") for name in names)
+    return next((int(value) for value in values if value.isdecimal()), 0)
 
 
 def _numbers(*files: Path) -> list[int]:
@@ -48,7 +57,7 @@ def usable_cores(root: Path = Path("/")) -> int:
         )
         if quota and quota[0] > 0:
             cores = min(cores, math.ceil(quota[0] / quota[1]))
-    return cores
+    return min(cores, _from_slurm("CPUS_PER_TASK", "CPUS_ON_NODE") or cores)
 
 
 def free_memory(root: Path = Path("/")) -> int:
@@ -58,6 +67,9 @@ def free_memory(root: Path = Path("/")) -> int:
         for files in _LIMITS_AND_USAGE:
             if numbers := _numbers(*(group / file for file in files)):
                 free = min(free, numbers[0] - numbers[1] + _file_cache(group))
+    n_cpus = _from_slurm("CPUS_ON_NODE", "CPUS_PER_TASK") or 1
+    if mebibytes := _from_slurm("MEM_PER_NODE") or _from_slurm("MEM_PER_CPU") * n_cpus:
+        free = min(free, mebibytes * 2**20 - psutil.Process().memory_info().rss)
     return max(free, 0)
 
 
