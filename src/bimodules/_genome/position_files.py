@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 
 from .._advice import either
-from .._messages import logger, quote
+from .._messages import count, logger, quote, warn
 from .._text import MISSING, FilePath, Table, existing_file, numbered_lines, read_cells
 from .._text.columns import find_columns, has_role
 from . import gff
+from .chromosomes import normal_forms
 from .identifiers import as_text, match, name_columns, report_matches
 from .positions import COLUMNS, Columns, find_positions, from_columns, how_to_name, position_columns
 
+# Releases of an annotation move a gene's ends by less than this, and assemblies by far more.
+_SAME_PLACE = 1000
 # With RefSeq's names for the human ones.
 _X_AND_Y = (r"(?:chr)?X|NC_000023\.\d+", r"(?:chr)?Y|NC_000024\.\d+")
 
@@ -48,6 +51,34 @@ def look_up(
         rows = np.where(found.gene < 0, -1, match(features, keys(codes)).gene)
         placed["symbol"] = as_text([*symbols, None]).to_numpy()[rows]
     return placed.set_axis(features.index)
+
+
+def fill_positions(found: pd.DataFrame, earlier: pd.DataFrame, source: object) -> pd.DataFrame:
+    """Give the features that were not `found` in a source the positions that they had, row for row."""
+    new, old = found["chrom"].notna().to_numpy(), earlier["chrom"].notna().to_numpy()
+    if not (kept := old & ~new).any():
+        return found
+    normal, normal_before = normal_forms(found["chrom"], earlier["chrom"])
+    first, last, first_before, last_before = (
+        table[name].to_numpy(dtype=float, na_value=np.nan)
+        for table in (found, earlier)
+        for name in COLUMNS[1:3]
+    )
+    gap = np.maximum(first - last_before, first_before - last)
+    moved = new & old & ((normal.codes != normal_before.codes) | (gap > _SAME_PLACE))
+    keeping = f"Kept the earlier positions of {count(int(kept.sum()), 'feature')} that {source} lacks"
+    if 2 * moved.sum() > (new & old).sum():
+        warn(f"{keeping}. It puts most others elsewhere, so check that both are of one genome assembly.")
+    else:
+        logger.info(f"{keeping}: {quote(found.index[kept])}.")
+
+    filled = {
+        name: np.where(kept, earlier[name].astype(object), found[name].astype(object)) for name in COLUMNS
+    }
+    spelling = dict(zip(normal[new], found["chrom"][new], strict=True))
+    filled["chrom"][kept] = list(map(spelling.get, normal_before[kept], filled["chrom"][kept]))
+    types = {"chrom": "category", "start": "Int64", "end": "Int64", "strand": found["strand"].dtype}
+    return found.assign(**filled).astype(types)
 
 
 def read_positions(

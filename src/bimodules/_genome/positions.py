@@ -5,13 +5,14 @@ A table of positions has ``chrom`` (as given), ``start`` and ``end`` (1-based, c
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 
 from .._advice import either
-from .._messages import quote
+from .._messages import quote, warn
 from .._text import MISSING, parse_integers
 from .._text.columns import find_column, find_columns, has_role
 from .._text.numbers import is_number
@@ -20,6 +21,8 @@ from .identifiers import as_text
 COLUMNS = ["chrom", "start", "end", "strand"]
 # No chromosome is this long, and all of a genome fits on one line of 64-bit integers.
 LONGEST = 10**11
+# The longest chromosomes known, of lungfish and mistletoe, have about this many bases.
+_LONGEST_KNOWN = 10**10
 
 Columns = Mapping[str, str | None]
 """The user's choice of columns, by part of a position, and their ``unit``. `None` switches a part off."""
@@ -35,10 +38,27 @@ _VARIANT = re.compile(rf"(.+?)[:_-]([0-9]+){_ALLELES}")
 _BASE = re.compile(rf"({_USUAL}|(?:[XYZW]|MT?|[IVX]+|\w+\.[0-9]+)(?=:))[:_]([0-9]+)")
 
 
+def with_columns(**choices: str | None) -> str:
+    """Advise a choice of columns, in a way that works whichever function read the table."""
+    flags = ",".join(f"{part}={choice or ''}" for part, choice in choices.items())
+    return either(
+        f"use bm.pp.add_positions with columns={choices}".replace("'NAME'", "..."),
+        f"pass {flags} to --variant-columns or --gene-columns",
+    )
+
+
 def how_to_name() -> str:
-    """Advise on naming the columns, in a way that works whichever function read the table."""
-    in_python = ", or use bm.pp.add_positions with columns={'chrom': ..., 'start': ...}"
-    return f"call them 'chrom' and 'start'{either(in_python, '')}"
+    """Advise on naming the columns of chromosome and start."""
+    return f"call them 'chrom' and 'start', or {with_columns(chrom='NAME', start='NAME')}"
+
+
+@contextmanager
+def optional_positions() -> Iterator[None]:
+    """Turn faulty positions into a warning, for work that can do without any."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        warn(f"Positions are left out. {error}")
 
 
 def find_positions(
@@ -175,20 +195,24 @@ def _bases(column: pd.Series, source: str, unit: int) -> np.ndarray:
     bases = numbers.to_numpy(dtype=float, na_value=np.nan)
     # The first marker of a map may stand at 0, which in bases means "no position".
     bases = bases if unit == 1 else np.where(bases == 0, 1, np.round(bases * unit))
+    named = f"Column {column.name!r} of {source}"
+    if unit > 1 and (wrong := bases > _LONGEST_KNOWN).any():
+        raise ValueError(
+            f"{named} is taken to count in {'kilo' if unit == 1000 else 'mega'}bases, but no chromosome is "
+            f"as long as {quote(column[wrong])}. If these are bases, rename the column 'pos', or "
+            f"{with_columns(unit='bp')}."
+        )
     for wrong, cure in (
         ((bases < -1) | (bases > LONGEST), f"Correct these, or name other columns: {how_to_name()}."),
         (
             bases > np.floor(bases),
-            "If these are megabases, rename the column 'pos_Mb'"
-            + either(", or call bm.pp.add_positions with columns={'unit': 'Mb'}", "")
-            + ". A map in centimorgans gives no distances in bases.",
+            f"If these are megabases, rename the column 'pos_Mb', or {with_columns(unit='Mb')}. A map in "
+            "centimorgans gives no distances in bases.",
         ),
     ):
         if wrong.any():
-            raise ValueError(
-                f"Column {column.name!r} of {source} must hold positions in whole bases, but has "
-                f"{quote(column[wrong])}. {cure}"
-            )
+            what = "whole bases" if unit == 1 else "numbers from 0 up"
+            raise ValueError(f"{named} must hold positions in {what}, but has {quote(column[wrong])}. {cure}")
     return bases
 
 
@@ -207,9 +231,9 @@ def _strands(column: pd.Series, source: str) -> np.ndarray:
     text = as_text(column).fillna("").str.lower().str.removesuffix(".0")
     wrong = ~text.isin([*_STRANDS, *map(str.lower, MISSING), "*", "?", "0"])
     if wrong.any():
-        drop = either("use bm.pp.add_positions with columns={'strand': None}", "remove the column")
         raise ValueError(
             f"Column {column.name!r} of {source} must hold strands (+ and -, or 1 and -1), "
-            f"but has {quote(text[wrong].unique())}. Correct these, or {drop} to do without."
+            f"but has {quote(text[wrong].unique())}. Correct these, or {with_columns(strand=None)} to "
+            "do without."
         )
     return np.array([_STRANDS.get(name) for name in text], dtype=object)

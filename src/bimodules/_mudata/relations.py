@@ -8,13 +8,16 @@ from mudata import MuData
 from scipy import linalg, sparse
 
 from .._advice import argument, either
-from .._messages import count, quote
+from .._messages import count, logger, quote
 from .._runtime.resources import format_bytes, free_memory
 from ..core.arrays import Counts, Floats
 from .masks import find_annotation
 
-# Missing calls and rounding leave a kinship from genotypes with slightly negative eigenvalues.
+# Rounding leaves slightly negative eigenvalues, which the whitening passes over.
 _NEGATIVE = 0.05
+# Past these, a matrix is no noisy kinship. With missing calls, two samples of one donor correlate a little
+# above 1. The negative eigenvalues of pure noise make up 0.71 of its Frobenius norm.
+_MAX_CORRELATION, _MAX_NEGATIVE_SHARE = 1.5, 0.5
 # Text files round to five or six digits.
 _ASYMMETRY = 1e-4
 # The matrix, its scaled copy, the eigenvectors and LAPACK's workspace.
@@ -137,6 +140,11 @@ def _groups(column: pd.Series) -> Counts:
             f"{name} must name groups, such as donors or families, and holds {quote(column.unique())}. A "
             "measured quantity belongs in covariates."
         )
+    if len(coded := column.index[column.astype(str).isin(["-9", "-9.0"])]):
+        raise ValueError(
+            f"{name} has -9, PLINK's code for a missing value, for {count(len(coded), 'sample')}: "
+            f"{quote(coded)}. Give each a group, or leave them out {_by_mask()}."
+        )
     groups, labels = pd.factorize(column)
     if len(labels) in (1, len(groups)):
         how = "all samples in one group" if len(labels) == 1 else "each sample in a group of its own"
@@ -186,10 +194,33 @@ def _kinship(values: Any, rows: pd.Index, columns: pd.Index, samples: pd.Index) 
     try:
         linalg.cholesky(kinship + _NEGATIVE * np.eye(len(kinship)), overwrite_a=True)
     except linalg.LinAlgError:
-        raise ValueError(
-            "The kinship is not positive semi-definite: its least eigenvalue is "
-            f"{scale * linalg.eigvalsh(kinship)[0]:.3g}, beside a diagonal of {scale:.3g}. KING's estimates "
-            "and thresholded matrices are often not. Use a pedigree's matrix, plink2 --make-rel, or "
-            f"{argument('related', 'genotypes')}."
-        ) from None
+        sizes = np.sqrt(np.maximum(kinship.diagonal(), 0))
+        i, j, names = pair((np.abs(kinship) - _MAX_CORRELATION * np.outer(sizes, sizes)).argmax())
+        if abs(kinship[i, j]) > _MAX_CORRELATION * sizes[i] * sizes[j]:
+            raise ValueError(
+                f"The kinship is not positive semi-definite: it has {scale * kinship[i, j]:.3g} for {names}, "
+                f"but {scale * kinship[i, i]:.3g} and {scale * kinship[j, j]:.3g} for each with itself. Give "
+                "similarities, not distances, with the diagonal on the same scale."
+            ) from None
+        return _nearest_semidefinite(kinship)
     return kinship
+
+
+def _nearest_semidefinite(kinship: Floats) -> Floats:
+    """Set the negative eigenvalues to 0, which brings the matrix nearer to every true kinship."""
+    values, vectors = linalg.eigh(kinship, driver="evd", overwrite_a=True)
+    share = np.linalg.norm(values[values < 0]) / np.linalg.norm(values)
+    finding = f"The kinship is not positive semi-definite: its least eigenvalue is {values[0]:.2g} times its"
+    if share > _MAX_NEGATIVE_SHARE:
+        raise ValueError(
+            f"{finding} diagonal, which is too far off to repair. KING's estimates across populations are "
+            f"often so. Use a pedigree's matrix, plink2 --make-rel, or {argument('related', 'genotypes')}."
+        )
+    logger.info(
+        f"{finding} diagonal, as after missing calls or a threshold. Repaired it by setting "
+        f"{count(int((values < 0).sum()), 'negative eigenvalue')} to 0, a change of {share:.1%}."
+    )
+    values = np.maximum(values, 0)
+    vectors *= np.sqrt(values / values.mean())
+    repaired: Floats = vectors @ vectors.T
+    return repaired

@@ -1,12 +1,14 @@
 """The positions of a modality's features, and of a stored run's."""
 
+from contextlib import nullcontext
+
 import pandas as pd
 from mudata import MuData
 
 from .._advice import argument, either
 from .._genome.chromosomes import normal_forms
 from .._genome.locality import Anchor, Loci, to_loci
-from .._genome.positions import LONGEST, Columns, find_positions, no_positions
+from .._genome.positions import LONGEST, Columns, find_positions, no_positions, optional_positions
 from .._messages import count, logger, quote, warn
 from .._mudata.features import locate, modality
 from .._mudata.store import read_mods
@@ -18,11 +20,16 @@ from .rows import tested_features
 def modality_positions(
     mdata: MuData, mod: str, columns: Columns | None = None, *, required: bool = True
 ) -> pd.DataFrame:
-    """Return ``chrom``, ``start``, ``end``, ``strand`` and ``normal_chrom`` for each row of its ``var``."""
+    """Return ``chrom``, ``start``, ``end``, ``strand`` and ``normal_chrom`` for each row of its ``var``.
+
+    Unless they are `required`, positions that cannot be read count as missing.
+    """
     if mod not in mdata.mod and not required:
         return no_positions(pd.Index([], dtype=object)).assign(normal_chrom=normal_forms([])[0])
     var = modality(mdata, mod).var
-    found = find_positions(var.set_axis(own_names(mdata, mod)), columns, source=f"mdata[{mod!r}].var")
+    found = None
+    with nullcontext() if required else optional_positions():
+        found = find_positions(var.set_axis(own_names(mdata, mod)), columns, source=f"mdata[{mod!r}].var")
     if found is None and required:
         cure = either(
             f"Call bm.pp.add_positions(mdata, {mod!r}, source) with a GTF, GFF3, BED or table, or name var's "

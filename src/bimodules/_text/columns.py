@@ -47,6 +47,7 @@ _NAMES = {
     "subject": _with_endings(
         "individual subject donor patient participant cell barcode strain mouse animal segregant"
     ),
+    "quantity": "age age_years age_in_years bmi height weight rin pmi",
     "row_number": "X ...1 Unnamed:_0 index",
     # Tables of eQTLs
     "variant": "variant_id SNP snps variant var_id snp_id rsid marker",

@@ -81,11 +81,11 @@ class NumberParser:
                 "Save it without thousands separators."
             )
 
-    def finish(self) -> None:
-        """Refuse a file whose every mark could as well separate thousands."""
+    def finish(self, likely: str | None = None) -> None:
+        """Refuse a file whose every mark could as well separate thousands, unless that mark is `likely`."""
         usual = self._decimal or ("," if self._separator == ";" else ".")
         for mark, (line, cell) in self._first.items():
-            if mark != usual and mark not in self._certain:
+            if mark not in (usual, likely) and mark not in self._certain:
                 raise ValueError(
                     f"{self._path}, line {line:,}: in {cell!r}, {mark!r} may be a decimal mark or separate "
                     f"thousands. Pass {argument('decimal', mark)}, or save the file without thousands "

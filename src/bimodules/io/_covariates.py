@@ -1,6 +1,6 @@
 """Reading covariates."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import pandas as pd
@@ -20,6 +20,7 @@ def read_covariates(
     decimal: Literal[".", ","] | None = None,
     name_column: str | None = None,
     missing_code: float | None = None,
+    columns: Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Read a table of covariates, either way round.
 
@@ -41,6 +42,8 @@ def read_covariates(
     missing_code
         The number that stands for a missing value. By default none, but -9 in PLINK's ``FID IID`` tables;
         ``float("nan")`` keeps -9 a value there.
+    columns
+        The covariates to read, by name. By default all.
 
     Returns
     -------
@@ -56,7 +59,7 @@ def read_covariates(
     """
     wanted = as_ids(samples)
     table = LabelledTable(path, decimal, name_column=name_column, missing_code=missing_code)
-    return load_covariates(CovariateTable(table, samples_in, wanted or ()), wanted)
+    return load_covariates(CovariateTable(table, samples_in, wanted or (), columns), wanted)
 
 
 def load_covariates(table: CovariateTable, samples: list[str] | None) -> pd.DataFrame:

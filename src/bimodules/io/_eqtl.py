@@ -1,6 +1,6 @@
 """Reading the files of an eQTL study into one MuData."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
 
 from mudata import MuData
@@ -35,6 +35,7 @@ def read_eqtl(
     gene_positions: FilePath | None = None,
     variant_columns: Mapping[str, str | None] | None = None,
     gene_columns: Mapping[str, str | None] | None = None,
+    covariate_columns: Sequence[str] | None = None,
     missing_code: float | None = None,
     decimal: Literal[".", ","] | None = None,
 ) -> MuData:
@@ -60,6 +61,8 @@ def read_eqtl(
     variant_columns, gene_columns
         The columns that hold those positions, where their names are unusual: a dict with any of the keys
         ``"chrom"``, ``"start"``, ``"end"``, ``"strand"``, ``"id"`` and ``"unit"``.
+    covariate_columns
+        The covariates to read, by name. By default all.
     decimal
         The decimal mark of the tables, if their numbers leave it ambiguous.
 
@@ -76,6 +79,8 @@ def read_eqtl(
     (['snps', 'rna'], 120)
     """
     check_ploidy(ploidy)
+    if covariate_columns is not None and covariates is None:
+        raise ValueError("covariate_columns chooses among the covariates, but no file of them was given.")
     wanted, stretch = as_ids(samples), None if region is None else Region.parse(region)
     table = LabelledTable(phenotypes, decimal)
     snps = open_genotypes(
@@ -86,9 +91,11 @@ def read_eqtl(
         known_samples=lambda: wanted or table.all_names(),
     )
     rna = FeatureTable(table, positions=gene_positions, columns=gene_columns, known_samples=snps.samples)
-    confounders = (
-        None if covariates is None else CovariateTable(LabelledTable(covariates, decimal), None, snps.samples)
-    )
+    confounders = None
+    if covariates is not None:
+        confounders = CovariateTable(
+            LabelledTable(covariates, decimal), None, snps.samples, covariate_columns
+        )
 
     files: dict[str, GenotypeFile | FeatureTable | CovariateTable] = {"genotypes": snps, "phenotypes": rna}
     if confounders:

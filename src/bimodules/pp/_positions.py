@@ -89,6 +89,12 @@ def add_positions(
             f"mdata[{mod!r}] is a view, so the positions do not reach its parent. Call .copy() on it first.",
             ImplicitModificationWarning,
         )
+    write_positions(mdata, mod, found)
+
+
+def write_positions(mdata: MuData, mod: str, found: pd.DataFrame) -> None:
+    """Write a table of positions, and any symbols, to a modality's ``var``."""
+    adata = mdata[mod]
     retyped = {other: _retyped(mdata[other].var) for other in mdata.mod if other != mod}
     adata.var = adata.var.assign(
         chrom=text_column(found["chrom"].to_numpy(dtype=object)),

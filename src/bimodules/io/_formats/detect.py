@@ -109,7 +109,7 @@ def open_genotypes(
 
     for name, value in options._asdict().items():
         if value is not None:
-            given = either(name, "--variant-positions") if name == "positions" else argument(name)
+            given = either(name, f"--variant-{name}") if name in ("positions", "columns") else argument(name)
             raise ValueError(
                 f"{given} is for genotypes in a table of numbers alone, not for {file}. Leave it out."
             )

@@ -1,14 +1,16 @@
 """The relationship matrices of PLINK (.rel) and GCTA (.grm), whose samples are in an .id file."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..._messages import count
+from ..._messages import count, quote
 from ..._text import NumberParser, existing_file, numbered_lines
-from ...core.arrays import Floats
+from ..._text.lines import warn_if_unended
+from ...core.arrays import Counts, Floats
 from .memory import check_fits
 from .plink import read_samples
 from .samples import check_samples
@@ -36,20 +38,29 @@ def find_grm(path: Path) -> tuple[Path, Path] | None:
     return None
 
 
-def read_grm(path: Path, ids: Path) -> pd.DataFrame:
-    """Read a matrix that is square or a lower triangle, as text, as binary, or as a list of pairs."""
+def read_grm(path: Path, ids: Path, samples: Collection[str] = ()) -> pd.DataFrame:
+    """Read a matrix that is square or a lower triangle, as text, as binary, or as a list of pairs.
+
+    Given `samples`, only their rows and columns are ever held: the file may be that of a whole biobank.
+    """
     if not ids.is_file():
         raise FileNotFoundError(f"{path} needs {ids} beside it, which names its samples.")
     first = next(numbered_lines(ids), (0, ""))[1]
-    samples = pd.Index(read_samples(ids, ["FID", "IID"] if len(first.split()) > 1 else ["IID"]), dtype=object)
-    check_samples(list(samples), ids)
-    check_fits(path, len(samples), 2 * len(samples), np.float64)
+    names = pd.Index(read_samples(ids, ["FID", "IID"] if len(first.split()) > 1 else ["IID"]), dtype=object)
+    check_samples(list(names), ids)
+    kept = np.flatnonzero(names.isin(samples)) if len(samples) else np.arange(len(names))
+    if not len(kept):
+        raise ValueError(
+            f"{ids} and the data share no sample. It has {quote(names)}; the data have {quote(samples)}. "
+            "Give each sample the same id in both."
+        )
+    check_fits(path, len(kept), 2 * len(kept), np.float64)
     is_rel = ids.name.endswith(".rel.id")
     read = _binary if path.suffix == ".bin" else _rows if is_rel else _pairs
-    matrix = read(path, len(samples))
+    matrix = read(path, len(names), kept)
     if not np.triu(matrix, 1).any():
         matrix += np.tril(matrix, -1).T
-    return pd.DataFrame(matrix, samples, samples)
+    return pd.DataFrame(matrix, names[kept], names[kept])
 
 
 def _mismatch(path: Path, finding: str, n: int) -> ValueError:
@@ -59,39 +70,43 @@ def _mismatch(path: Path, finding: str, n: int) -> ValueError:
     )
 
 
-def _binary(path: Path, n: int) -> Floats:
+def _binary(path: Path, n: int, kept: Counts) -> Floats:
     size = path.stat().st_size
     for n_values in (n * (n + 1) // 2, n * n):
         # GCTA's is always a triangle of float32, and a longer file is some other study's.
         if size == 4 * n_values or (size == 8 * n_values and path.name.endswith(".rel.bin")):
-            values = np.fromfile(path, dtype=f"<f{size // n_values}").astype(np.float64)
-            if n_values == n * n:
-                return values.reshape(n, n)
-            matrix = np.zeros((n, n))
-            matrix[np.tri(n, dtype=bool)] = values
+            values, matrix = np.memmap(path, f"<f{size // n_values}", "r"), np.zeros((len(kept), len(kept)))
+            for row, i in zip(matrix, kept.tolist(), strict=True):
+                cells = i * n + kept if n_values == n * n else i * (i + 1) // 2 + kept[kept <= i]
+                row[: len(cells)] = values[cells]
             return matrix
     raise _mismatch(path, f"has {size:,} bytes", n)
 
 
-def _rows(path: Path, n: int) -> Floats:
-    matrix, parse, n_rows, is_square = np.zeros((n, n)), NumberParser(path, "\t"), 0, False
-    columns = [str(i + 1) for i in range(n)]
+def _rows(path: Path, n: int, kept: Counts) -> Floats:
+    matrix, parse, n_rows, is_square = np.zeros((len(kept), len(kept))), NumberParser(path, "\t"), 0, False
+    rows, columns = dict(zip(kept.tolist(), matrix, strict=True)), [str(i + 1) for i in range(n)]
     for line, text in numbered_lines(path):
         cells = text.split()
         is_square = is_square if n_rows else len(cells) == n
         if n_rows == n or len(cells) != (n if is_square else n_rows + 1):
             raise _mismatch(path, f"has {count(len(cells), 'value')} on line {line:,}", n)
-        matrix[n_rows, : len(cells)] = parse(cells, line, columns)
+        if n_rows in rows:
+            values = parse(cells, line, columns)[kept[kept < len(cells)]]
+            rows[n_rows][: len(values)] = values
         n_rows += 1
     parse.finish()
     if n_rows < n:
         raise _mismatch(path, f"has {count(n_rows, 'row')}", n)
+    warn_if_unended(path)
     return matrix
 
 
-def _pairs(path: Path, n: int) -> Floats:
+def _pairs(path: Path, n: int, kept: Counts) -> Floats:
     """Read lines of two sample numbers and a value: all pairs from 1, or in .grm.sp some pairs from 0."""
-    is_sparse, matrix, seen = path.suffix == ".sp", np.zeros((n, n)), np.zeros((n, n), dtype=bool)
+    is_sparse, matrix = path.suffix == ".sp", np.zeros((len(kept), len(kept)))
+    places, seen = {i: place for place, i in enumerate(kept.tolist())}, np.zeros(matrix.shape, dtype=bool)
+    n_pairs, diagonal = 0, set()
     for line, text in numbered_lines(path):
         cells = text.split()
         try:
@@ -104,9 +119,15 @@ def _pairs(path: Path, n: int) -> Floats:
                 f"{path}, line {line:,}: expected two sample numbers, "
                 f"{'' if is_sparse else 'a count of variants, '}and a relationship, not {text[:60]!r}."
             ) from None
-        if j < 0 or i >= n or seen[i, j]:
+        cell = (places[i], places[j]) if i in places and j in places else None
+        if j < 0 or i >= n or (cell and seen[cell]):
             raise _mismatch(path, f"has the pair {cells[0]}, {cells[1]} on line {line:,}", n)
-        matrix[i, j], seen[i, j] = value, True
-    if not seen.diagonal().all() or not (is_sparse or seen.sum() == n * (n + 1) // 2):
-        raise _mismatch(path, f"has {count(int(seen.sum()), 'pair')}", n)
+        if cell:
+            matrix[cell], seen[cell] = value, True
+        if i == j:
+            diagonal.add(i)
+        n_pairs += 1
+    if len(diagonal) < n or not (is_sparse or n_pairs == n * (n + 1) // 2):
+        raise _mismatch(path, f"has {count(n_pairs, 'pair')}", n)
+    warn_if_unended(path)
     return matrix

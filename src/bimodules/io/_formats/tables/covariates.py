@@ -1,7 +1,7 @@
 """Tables of covariates, which may hold text."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from anndata.utils import make_index_unique
 from numpy.typing import NDArray
 
-from ...._messages import logger
+from ...._messages import logger, quote
 from ...._mudata.savable import text_column
 from ...._text import MISSING
 from ...._text.numbers import is_number
@@ -25,7 +25,11 @@ class CovariateTable:
     """A table of covariates, either way round."""
 
     def __init__(
-        self, table: LabelledTable, samples_in: Orientation | None, known_samples: Collection[str]
+        self,
+        table: LabelledTable,
+        samples_in: Orientation | None,
+        known_samples: Collection[str],
+        chosen: Sequence[str] | None = None,
     ) -> None:
         self._table, self.path = table, table.path
         side = table.find_samples(samples_in, known_samples)
@@ -39,6 +43,14 @@ class CovariateTable:
             self.samples, self._names, self._cells, self._lines = names, table.column_names, cells.T, lines.T
         else:
             self.samples, self._names, self._cells, self._lines = table.column_names, names, cells, lines
+        if chosen is not None:
+            self._choose([chosen] if isinstance(chosen, str) else list(dict.fromkeys(chosen)))
+
+    def _choose(self, chosen: list[str]) -> None:
+        if absent := [name for name in chosen if name not in self._names]:
+            raise KeyError(f"{self.path} has no covariate {quote(absent)}. It has {quote(self._names, 12)}.")
+        rows = list(map(self._names.index, chosen))
+        self._names, self._cells, self._lines = chosen, self._cells[rows], self._lines[rows]
 
     def read(self, rows: NDArray[np.intp]) -> pd.DataFrame:
         """Return the covariates of these samples, as numbers, booleans or categories."""

@@ -1,14 +1,15 @@
 """Tables of features by samples, either way round: phenotype BED, GCT, MatrixEQTL's text, CSV and TSV."""
 
 from collections.abc import Collection
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
-from ...._genome.position_files import look_up, read_positions
-from ...._genome.positions import Columns, from_columns, position_columns
+from ...._genome.position_files import fill_positions, look_up, read_positions
+from ...._genome.positions import COLUMNS, Columns, from_columns, optional_positions, position_columns
 from ...._mudata.savable import text_column
 from ...._text import FilePath, existing_file
 from ...._text.columns import find_columns
@@ -45,7 +46,10 @@ class FeatureTable:
         """Return the values of these samples, one row a feature, and the table of those features."""
         table, positions, wanted = self._table, self._look_up(), None
         if region and positions is not None:
-            wanted = set(positions.index[region.holds(positions)])
+            # The table itself may place those that the file of positions lacks.
+            may_place = self._side == "columns" and table.first_value > 2
+            unplaced = positions["chrom"].isna().to_numpy() & may_place
+            wanted = set(positions.index[region.holds(positions) | unplaced])
         if self._side == "columns":
             values, row_names, leading = table.read_numbers(
                 dtype, rows=wanted, columns=columns, missing_code=missing_code
@@ -60,13 +64,15 @@ class FeatureTable:
             values = (values if (np.diff(order) > 0).all() else values[order]).T
             var = pd.DataFrame(index=names[kept])
         if positions is not None:
-            placed = _storable(positions.loc[var.index])
-            var = placed.join(var[var.columns.difference(placed.columns, sort=False)])
-        if region and wanted is None:
+            placed = positions.loc[var.index]
+            if "chrom" in var:
+                placed = fill_positions(placed, var.reindex(columns=COLUMNS), self._positions)
+            var = _storable(placed).join(var[var.columns.difference(placed.columns, sort=False)])
+        if region and len(var):
             if "chrom" not in var:
                 raise ValueError(f"{self.path} has no positions, so a region needs a file of positions too.")
-            inside = region.holds(var)
-            values, var = values[inside], var[inside]
+            if not (inside := region.holds(var)).all():
+                values, var = values[inside], var[inside]
         return values, var
 
     def _describe(self, leading: pd.DataFrame) -> pd.DataFrame:
@@ -79,8 +85,11 @@ class FeatureTable:
         used = list(position_columns(notes, given).values())
         # featureCounts lists every exon's position in one cell.
         found = None
-        if self._positions is None and not any(notes[name].str.contains(";").any() for name in used):
-            found = from_columns(notes, given, zero_based=dialect.format == "BED", source=str(self.path))
+        if not any(notes[name].str.contains(";").any() for name in used):
+            is_required = given or dialect.format == "BED"
+            lenient = nullcontext() if is_required else optional_positions()
+            with suppress(ValueError) if self._positions else lenient:
+                found = from_columns(notes, given, zero_based=dialect.format == "BED", source=str(self.path))
         notes = (
             notes[find_columns(notes, "id", "symbol")]
             if dialect.format == "BED"
