@@ -11,10 +11,8 @@ from scipy import sparse
 
 from .._messages import quote, warn
 
-FORMAT = 2
-"""The newest format that is read. What format 1 can say is still written as format 1."""
-# The first release would repeat a run without these settings, and be wrong in silence.
-_FORMAT_2_PARAMS = ("resolve", "related", "sample_weights")
+FORMAT = 3
+"""The newest format that is read. A run is written in the oldest format that can hold it."""
 
 
 def check_mudata(mdata: object) -> None:
@@ -128,8 +126,7 @@ def write_run(mdata: MuData, key: str, run: Mapping[str, Any], adjacency: sparse
                 del mapping[name]
         if adjacency is not None:
             mdata.varp[f"{key}_edges"] = adjacency
-        is_new = any(name in run["params"] for name in _FORMAT_2_PARAMS)
-        mdata.uns[key] = {"format": 2 if is_new else 1, **run}
+        mdata.uns[key] = dict(run)
 
 
 def update_run(mdata: MuData, key: str, **entries: Any) -> None:

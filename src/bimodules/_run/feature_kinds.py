@@ -1,15 +1,22 @@
-"""Which of a run's two modalities holds the genes."""
+"""What kind of feature a modality holds, and which of a run's two holds the genes."""
 
 import re
 from enum import IntEnum
 
+import numpy as np
 import pandas as pd
+from anndata import AnnData
 from mudata import MuData
+from scipy import sparse
 
+from .._advice import argument
 from .._genome.positions import find_positions, from_names
 from .._messages import logger, quote
-from .._mudata.store import read_mods
+from .._mudata.hashes import hash_names
+from .._mudata.matrices import Matrix
+from .._mudata.store import read_mods, read_run
 from .._text.columns import find_columns
+from ..core.arrays import Counts, Floats
 
 
 class Kind(IntEnum):
@@ -18,14 +25,19 @@ class Kind(IntEnum):
     VARIANTS = 0
     PEAKS = 1
     OTHER = 2
-    GENES = 3
+    PROTEINS = 3
+    GENES = 4
 
 
-# By a word in the modality's name, or in 10x's ``feature_types``.
+KINDS = {kind.name.lower(): kind for kind in Kind}
+"""By the word that users give, and that a run stores."""
+
+# By a word in the modality's name, or in 10x's ``feature_types``. "Markers" may be variants or antibodies.
 _WORDS = {
-    Kind.VARIANTS: "snp snps snv snvs geno genotype genotypes variant variants markers dosages",
+    Kind.VARIANTS: "snp snps snv snvs geno genotype genotypes variant variants dosages",
     Kind.PEAKS: "atac peak peaks chip",
-    Kind.OTHER: "prot protein proteins adt cite antibody mirna",
+    Kind.PROTEINS: "prot protein proteins adt cite antibody antibodies surface",
+    Kind.OTHER: "mirna",
     Kind.GENES: "rna mrna scrna rnaseq gex gene genes expr expression transcripts",
 }
 _VARIANT = re.compile(r"(?i)rs\d+(_\w+)?|.+[:_]\d+[:_][ACGT]+[:_/][ACGT]+(_\w+)?")
@@ -34,8 +46,8 @@ _GENE = re.compile(r"ENS[A-Z]*G\d{6}.*|FBgn\d+|WBGene\d+|AT[1-5]G\d{5}|Y[A-P][LR
 _RIBOSOMAL = re.compile(r"(?i)RP[LS]\d+[A-Z]?")
 
 
-def kind_of(mdata: MuData, mod: str) -> Kind:
-    """Tell what a modality holds: by its name, or else by its ``var``."""
+def kind_of(mdata: MuData, mod: str, layer: str | None = None) -> Kind:
+    """Tell what a modality holds: by its name, or else by its ``var``, or else by its values."""
     var = mdata.mod[mod].var if mod in mdata.mod else pd.DataFrame()
     for label in (mod, *var.get("feature_types", pd.Series()).mode()):
         words = set(re.findall("[a-z]+", str(label).lower()))
@@ -53,7 +65,50 @@ def kind_of(mdata: MuData, mod: str) -> Kind:
         some
     ):
         return Kind.GENES
-    return Kind.OTHER
+    if mod not in mdata.mod or not all(mdata.mod[mod].shape):
+        return Kind.OTHER
+    adata = mdata.mod[mod]
+    if layer is None and adata.X is None:
+        return Kind.OTHER
+    values = draw_values(adata, mod, layer, np.arange(adata.n_obs), np.arange(adata.n_vars))
+    return Kind.VARIANTS if _are_genotypes(values) else Kind.OTHER
+
+
+def draw_values(adata: AnnData, mod: str, layer: str | None, rows: Counts, columns: Counts) -> Floats:
+    """Read some of these columns, as samples by features. Their names decide which, and in what order."""
+    n_drawn = int(np.clip(2**22 // len(rows), 64, 256))  # 32 MB, unless that is too few to judge by
+    drawn = columns[np.argsort(hash_names(adata.var_names[columns]))[:n_drawn]]
+    block = Matrix(adata, mod, layer, rows, np.sort(drawn)).computed(0, len(drawn))
+    values = np.asarray(block.toarray() if sparse.issparse(block) else block, dtype=np.float64)
+    return values[:, np.argsort(np.argsort(drawn))]
+
+
+def _are_genotypes(values: Floats) -> bool:
+    """Know calls in any usual coding (0/1/2, 1/2, -1/0/1, 0 to 4), and imputed dosages."""
+    known = values[np.isfinite(values) & (values != -9)]
+    if not len(known) or known.min() not in (-1, 0, 1):
+        return False
+    span, distances = np.ptp(known), np.abs(known - np.rint(known))
+    if distances.any():
+        # Most dosages lie near a call. Fractions, such as methylation, stop at 1.
+        return bool(1.5 < span <= 2 and np.mean(distances < 0.1) > 0.6)
+    # Counts thin out towards their highest value, which some variants have in many samples.
+    if span > 6 or (span > 2 and np.mean(known == known.max()) < 0.005):
+        return False
+    # Open peaks and mutations are rarer than common alleles, and vary more between samples than rare ones.
+    shares = (values > known.min()).mean(axis=1)
+    by_chance = shares.mean() * (1 - shares.mean()) / values.shape[1]
+    return bool(shares.mean() > 0.4 or shares.var() - by_chance < (0.25 * shares.mean()) ** 2)
+
+
+def kinds_of_run(mdata: MuData, key: str) -> tuple[Kind, Kind]:
+    """Return what a stored run's x and y hold. A run from before that was stored is judged now."""
+    run = read_run(mdata, key)
+    x, y = (
+        KINDS[run["kinds"][side]] if "kinds" in run else kind_of(mdata, mod)
+        for side, mod in zip("xy", read_mods(mdata, key), strict=True)
+    )
+    return x, y
 
 
 def _has_stranded_spans(var: pd.DataFrame) -> bool:
@@ -68,7 +123,8 @@ def gene_side(mdata: MuData, key: str, mod: str | None = None) -> int:
     """Return 0 if the genes are the run's x, or 1 if they are its y, as they are where nothing tells."""
     mods = read_mods(mdata, key)
     if mod is None:
-        return int(kind_of(mdata, mods[1]) >= kind_of(mdata, mods[0]))
+        x, y = (Kind.OTHER if kind == Kind.PROTEINS else kind for kind in kinds_of_run(mdata, key))
+        return int(y >= x)
     if mod not in mods:
         raise ValueError(f"mod must be one of the run's modalities, {quote(mods)}, not {mod!r}.")
     return mods.index(mod)
@@ -77,6 +133,8 @@ def gene_side(mdata: MuData, key: str, mod: str | None = None) -> int:
 def announce_gene_side(mdata: MuData, key: str, mod: str | None) -> int:
     """Return `gene_side`, and log a choice that was not the user's."""
     mods, side = read_mods(mdata, key), gene_side(mdata, key, mod)
-    if mod is None and (side == 0 or kind_of(mdata, mods[1]) != Kind.GENES):
-        logger.info(f"Taking {mods[side]!r} for the genes. For the other, pass mod={mods[1 - side]!r}.")
+    if mod is None and (side == 0 or kinds_of_run(mdata, key)[1] != Kind.GENES):
+        logger.info(
+            f"Taking {mods[side]!r} for the genes. For the other, pass {argument('mod', mods[1 - side])}."
+        )
     return side

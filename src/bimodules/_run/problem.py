@@ -8,18 +8,22 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from .._advice import argument
 from .._engine import Source
 from .._messages import count, logger, quote
 from .._mudata.covariates import covariate_table
+from .._mudata.hashes import hash_names as hash_names
 from .._mudata.inputs import choose_mods, drop_absent_samples, gather_inputs, per_modality
 from .._mudata.masks import Stored
 from .._mudata.store import check_mudata
-from .._validate import check_choice, is_number, seed_of
-from ..core.arrays import Counts, Hashes, Mask, X, Y
+from .._validate import is_number, seed_of
+from ..core.arrays import Counts, Mask, X, Y
 from ..core.covariates import ResidualSpace, independent_columns
 from ..core.hashing import mix
 from ..core.standardise import Recipe
 from ..core.whitening import FeatureWhitening
+from .feature_kinds import KINDS, kind_of
+from .gaps import allow_for_shared_gaps
 from .metacells import with_metacell_defaults
 from .request import Request
 from .sides import ModalityInput
@@ -55,7 +59,7 @@ class Problem:
 
     @property
     def df(self) -> int:
-        """The dimensions that are left to the null law."""
+        """The dimensions that are left to the null distribution."""
         return self.space.n_dims - int(self.request.n_removed)
 
     @cached_property
@@ -67,21 +71,19 @@ class Problem:
 
     def source(self, side: int, shuffle: Shuffle | None = None) -> Source:
         """Describe one side to the engine."""
-        own = self.sides[side]
+        modality = self.sides[side]
         recipe = Recipe(
             self.space,
             hash_names(self.samples),
-            own.transform == "rank",
+            modality.is_ranked,
             shuffle and shuffle.samples,
             self._feature_whitening if self.fitted is not None and self.fitted.side == side else None,
+            self.seed if modality.missing == "random" else None,
         )
-        shuffled = np.zeros(len(own.keys), dtype=bool) if shuffle is None else shuffle.features
-        return Source(own.matrix.block, own.matrix.block_size, recipe, mix(own.keys, self.seed), shuffled)
-
-
-def hash_names(names: Any) -> Hashes:
-    """Give each name a 64-bit number, the same on every machine."""
-    return pd.util.hash_array(np.asarray(names, dtype=object), categorize=False)
+        shuffled = np.zeros(len(modality.keys), dtype=bool) if shuffle is None else shuffle.features
+        return Source(
+            modality.matrix.block, modality.matrix.block_size, recipe, mix(modality.keys, self.seed), shuffled
+        )
 
 
 def pose_problem(mdata: MuData, request: Request, *, drop_absent: bool = True) -> Problem:
@@ -92,9 +94,6 @@ def pose_problem(mdata: MuData, request: Request, *, drop_absent: bool = True) -
         request = with_metacell_defaults(mdata, request, mods)
     transforms = per_modality(request.transform, mods, "transform")
     missings = per_modality(request.missing, mods, "missing", "error")
-    for transform, missing in zip(transforms, missings, strict=True):
-        check_choice("transform", transform, (None, "rank"))
-        check_choice("missing", missing, ("error", "mean"))
 
     samples, names, matrices = gather_inputs(mdata, mods, request.layer, request.mask_var, request.mask_obs)
     if drop_absent:
@@ -110,9 +109,11 @@ def pose_problem(mdata: MuData, request: Request, *, drop_absent: bool = True) -
         )
 
     layers, seeds = per_modality(request.layer, mods, "layer"), _resolve_seeds(request.seeds, mods, names)
+    kinds = per_modality(request.kind, mods, "kind")
     x, y = (
         ModalityInput(
             mod,
+            KINDS[kinds[i]] if kinds[i] else kind_of(mdata, mod, layers[i]),
             matrices[i],
             names[i],
             mix(hash_names(names[i]), hash_names([mod])),
@@ -123,6 +124,8 @@ def pose_problem(mdata: MuData, request: Request, *, drop_absent: bool = True) -
         )
         for i, mod in enumerate(mods)
     )
+    if drop_absent:  # a stored run keeps the choice that it made
+        x, y = allow_for_shared_gaps(x, y, has_covariates=bool(useful.any()))
     plain = Problem(request, (x, y), samples, covariates.loc[:, useful], ResidualSpace.beside(basis), seed)
     recipes = [plain.source(side).recipe for side in (X, Y)]
     if (fitted := fit_request(mdata, request, samples, plain.sides, recipes, seed)) is None:
@@ -134,8 +137,8 @@ def _check_df(n_samples: int, n_covariates: int, n_removed: int) -> None:
     if (df := n_samples - 1 - n_covariates - n_removed) < MIN_DF:
         raise ValueError(
             f"{count(n_samples, 'sample')} with {count(n_covariates, 'covariate')} and "
-            f"n_removed={n_removed} leave {max(df, 0)} degrees of freedom, and the search needs {MIN_DF}. "
-            "Use more samples or fewer covariates."
+            f"{argument('n_removed', n_removed)} leave {max(df, 0)} degrees of freedom, and the search "
+            f"needs {MIN_DF}. Use more samples or fewer covariates."
         )
 
 
@@ -143,9 +146,9 @@ def _resolve_seeds(
     seeds: Any, mods: tuple[str, str], names: tuple[pd.Index, pd.Index]
 ) -> list[float | pd.Index]:
     resolved: list[float | pd.Index] = []
-    for own, wanted in zip(names, per_modality(seeds, mods, "seeds"), strict=True):
+    for features, wanted in zip(names, per_modality(seeds, mods, "seeds"), strict=True):
         if isinstance(wanted, Stored):
-            resolved.append(own.intersection(wanted.names).sort_values())
+            resolved.append(features.intersection(wanted.names).sort_values())
             continue
         if wanted is None or (is_number(wanted) and 0 <= wanted <= 1):
             resolved.append(1.0 if wanted is None else float(wanted))
@@ -153,12 +156,17 @@ def _resolve_seeds(
         if not np.iterable(wanted):
             raise ValueError(f"seeds must be None, a fraction from 0 to 1, or feature names, not {wanted!r}.")
         listed = pd.Index([wanted] if isinstance(wanted, str) else list(wanted), dtype=object).unique()
-        known = listed.isin(own) if isinstance(seeds, dict) else listed.isin(names[0]) | listed.isin(names[1])
+        known = (
+            listed.isin(features)
+            if isinstance(seeds, dict)
+            else listed.isin(names[0]) | listed.isin(names[1])
+        )
         if not known.all():
             raise KeyError(
-                f"The seeds {quote(listed[~known])} are not among the features to test, such as {quote(own)}."
+                f"The seeds {quote(listed[~known])} are not among the features to test, such as "
+                f"{quote(features)}."
             )
-        resolved.append(listed[listed.isin(own)].sort_values())
-    if not any(len(own) if isinstance(own, pd.Index) else own for own in resolved):
+        resolved.append(listed[listed.isin(features)].sort_values())
+    if not any(len(given) if isinstance(given, pd.Index) else given for given in resolved):
         raise ValueError("seeds leaves no feature to start from. Use None to start from every feature.")
     return resolved

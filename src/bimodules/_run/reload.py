@@ -102,7 +102,7 @@ def load_residuals(
     """Read the features of these bimodules and, by side, `others`. No other feature need still be there."""
     names = member_names(mdata, key, numbers)
     if others is not None:
-        names = [own.union(more).sort_values() for own, more in zip(names, others, strict=True)]
+        names = [members.union(more).sort_values() for members, more in zip(names, others, strict=True)]
     with reload_run(mdata, key, names) as (_, data):
         rows = [data.take(side, data.names[side].get_indexer(names[side])) for side in (X, Y)]
         return Residuals(data.problem, names, rows)

@@ -1,60 +1,102 @@
-"""What a user asks of a search, checked before any work."""
+"""The options of `bsp` that bear on its result.
 
+Each is declared here once. Its check, its place in a stored run, and so `rerun` and the permutations follow
+from that declaration, and a flag of the same name reaches it from the command line.
+"""
+
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Annotated, Any, NamedTuple, get_type_hints
 
 import numpy as np
 
 from .._validate import check_choice, check_count, check_fraction, is_number
 from ..core.flavors import FLAVORS
 from ..core.resolve.split import LIMIT
+from .feature_kinds import KINDS
 
 FLAVOR_DEFAULTS = ("max_size", "representative")
 """The arguments that the flavor fills in."""
 
+Check = Callable[[str, Any], None]
+
+
+class Option(NamedTuple):
+    """What there is to know about one option."""
+
+    check: Check | None = None
+    """Refuses a bad value before any work. What names a part of the data is checked against it later."""
+    by_modality: bool = False
+    """Whether it may be a dict by modality."""
+    in_params: bool = True
+    """Whether ``params`` holds it as a plain value. Otherwise the run stores what it came to in the data."""
+    format: int | None = None
+    """If set, ``params`` holds it only when it is used, and the run then needs this stored format."""
+    changes_values: bool = False
+    """Whether another value would change which features are constant, and the fit of a whitening."""
+
+
+def _one_of(*choices: Any) -> Check:
+    return partial(check_choice, choices=choices)
+
+
+def _fraction_or(words: Collection[Any], spelled: str) -> Check:
+    def check(name: str, value: Any) -> None:
+        if not (isinstance(value, str | bool | np.bool_) and value in words):
+            check_fraction(name, value, or_else=f", or {spelled}")
+
+    return check
+
+
+def _check_size(name: str, value: Any) -> None:
+    if value is not None and not (is_number(value) and value >= 1):
+        raise ValueError(f"{name} must be a number from 1 up, or None, not {value!r}.")
+
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `bsp` that bear on its result, as they were given."""
+    """The options of one search, as they were given."""
 
-    mods: Any = None
-    alpha: Any = 0.03
-    covariates: Any = None
-    n_removed: int = 0
-    related: Any = None
-    sample_weights: Any = None
-    layer: Any = None
-    mask_var: Any = None
-    mask_obs: Any = None
-    transform: Any = None
-    missing: Any = "error"
-    resolve: Any = False
-    background_cor: float = 0.0
-    seeds: Any = None
-    skip_covered_seeds: bool = False
-    max_iter: int = 20
-    max_size: float | None = None
-    flavor: str = "standard"
-    representative: Any = None
-    rng: Any = 0
+    mods: Annotated[Any, Option(in_params=False)] = None
+    kind: Annotated[Any, Option(_one_of(None, *KINDS), by_modality=True, in_params=False)] = None
+    alpha: Annotated[Any, Option(_fraction_or(["auto"], '"auto"'))] = 0.03
+    covariates: Annotated[Any, Option(in_params=False, changes_values=True)] = None
+    n_removed: Annotated[int, Option(partial(check_count, least=0))] = 0
+    related: Annotated[Any, Option(in_params=False, format=2)] = None
+    sample_weights: Annotated[Any, Option(in_params=False, format=2)] = None
+    layer: Annotated[Any, Option(by_modality=True, changes_values=True)] = None
+    mask_var: Annotated[Any, Option(by_modality=True, in_params=False)] = None
+    mask_obs: Annotated[Any, Option(in_params=False, changes_values=True)] = None
+    transform: Annotated[Any, Option(_one_of(None, "rank"), by_modality=True, changes_values=True)] = None
+    missing: Annotated[Any, Option(_one_of("error", "mean", "random"), by_modality=True)] = "error"
+    resolve: Annotated[Any, Option(_fraction_or([False, True, "auto"], 'True or "auto"'), format=2)] = False
+    background_cor: Annotated[float, Option(partial(check_fraction, zero=True))] = 0.0
+    seeds: Annotated[Any, Option(by_modality=True, in_params=False)] = None
+    skip_covered_seeds: Annotated[bool, Option(_one_of(False, True))] = False
+    max_iter: Annotated[int, Option(partial(check_count, least=1))] = 20
+    max_size: Annotated[float | None, Option(_check_size)] = None
+    flavor: Annotated[str, Option(_one_of(*FLAVORS))] = "standard"
+    representative: Annotated[Any, Option(_one_of(None, "medoid", "centrality"))] = None
+    rng: Annotated[Any, Option()] = 0
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.alpha, str) and self.alpha == "auto"):
-            check_fraction("alpha", self.alpha, or_else=', or "auto"')
-        check_fraction("background_cor", self.background_cor, zero=True)
-        if not isinstance(self.resolve, bool | np.bool_):
-            check_fraction("resolve", self.resolve, or_else=", or True or False")
-        check_count("n_removed", self.n_removed, least=0)
-        check_count("max_iter", self.max_iter, least=1)
-        check_choice("flavor", self.flavor, FLAVORS)
-        check_choice("representative", self.representative, (None, "medoid", "centrality"))
-        check_choice("skip_covered_seeds", self.skip_covered_seeds, (False, True))
-        if self.max_size is not None and not (is_number(self.max_size) and self.max_size >= 1):
-            raise ValueError(f"max_size must be a number from 1 up, or None, not {self.max_size!r}.")
+        for name, option in OPTIONS.items():
+            given = getattr(self, name)
+            for value in given.values() if option.by_modality and isinstance(given, Mapping) else [given]:
+                # For metacells, False turns a default off.
+                if option.check and not (value is False and name == "transform"):
+                    option.check(name, value)
 
     @property
     def split_limit(self) -> float | None:
-        """What `resolve` comes to, or None for the published method."""
-        if isinstance(self.resolve, bool | np.bool_):
+        """The limit that `resolve` comes to, or None for the published method."""
+        if isinstance(self.resolve, str | bool | np.bool_):
             return LIMIT if self.resolve else None
         return float(self.resolve)
+
+
+OPTIONS: dict[str, Option] = {
+    name: hint.__metadata__[0] for name, hint in get_type_hints(Request, include_extras=True).items()
+}
+DEFAULTS = Request()

@@ -1,20 +1,25 @@
 """A result as the entries of a stored run."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._advice import argument
 from .._messages import warn
 from .._mudata.covariates import covariate_names
+from .._mudata.inputs import per_modality
 from .._mudata.savable import named_rows, text_array, text_column
+from .._validate import is_number
 from ..core.arrays import X, Y
 from ..core.procedure import Result
-from .request import FLAVOR_DEFAULTS
+from .request import DEFAULTS, FLAVOR_DEFAULTS, OPTIONS
 from .session import StandardisedData
 
-# 2 GB of table. Only a crowd of nearly equal giants comes near it.
+# 2 GB of table. Only thousands of near-identical giants come near it.
 _MAX_OTHER_EDGES = 10**8
 
 
@@ -24,32 +29,40 @@ def _by_side(x: Any, y: Any) -> dict[str, Any]:
 
 def describe_request(views: StandardisedData) -> dict[str, Any]:
     """Return `params`: what was asked, with defaults filled in."""
-    problem, request, options = views.problem, views.problem.request, views.options()
+    problem, options = views.problem, views.options()
+    request = replace(
+        problem.request,
+        resolve="auto" if problem.request.resolve == "auto" else problem.request.split_limit or False,
+        missing={side.mod: side.missing for side in problem.sides},
+        max_size=options.max_size,
+        representative=options.representative,
+        rng=problem.seed,
+    )
+    params: dict[str, Any] = {"version": version("bimodules"), "mods": text_array(problem.mods)}
+    for name, option in OPTIONS.items():
+        value, default = getattr(request, name), getattr(DEFAULTS, name)
+        if option.in_params and option.by_modality:
+            params[name] = _by_side(*per_modality(value, problem.mods, name, default))
+        elif option.in_params and (option.format is None or value != default):
+            is_float = is_number(value) and isinstance(default, float)
+            params[name] = float(value) if is_float else np.asarray(value).item()
     names = covariate_names(request.covariates)
-    return {
-        "version": version("bimodules"),
-        "mods": text_array(problem.mods),
-        "alpha": request.alpha if isinstance(request.alpha, str) else float(request.alpha),
+    return params | {
         "covariates": text_array(problem.covariates.columns if names is None else names),
         "covariates_from_table": names is None,
-        "n_removed": int(request.n_removed),
-        **{
-            name: _by_side(*(getattr(side, name) for side in problem.sides))
-            for name in ("layer", "transform", "missing")
-        },
         "seeds": _by_side(
             *(text_array(s.seeds) if isinstance(s.seeds, pd.Index) else s.seeds for s in problem.sides)
         ),
-        **({} if request.split_limit is None else {"resolve": request.split_limit}),
-        "background_cor": float(request.background_cor),
-        "skip_covered_seeds": options.skip_covered_seeds,
-        "max_iter": options.max_iter,
-        "max_size": options.max_size,
-        "flavor": str(request.flavor),
-        "representative": str(options.representative),
-        "rng": problem.seed,
         **(problem.fitted.names if problem.fitted else {}),
     }
+
+
+def stored_format(params: Mapping[str, Any]) -> int:
+    """Return the oldest format that can hold a run. An older package would repeat it without its options."""
+    values = [params.get("resolve"), *params["missing"].values(), *params["transform"].values()]
+    if any(isinstance(value, str) and value not in ("error", "mean", "rank") for value in values):
+        return 3
+    return max(option.format or 1 for name, option in OPTIONS.items() if name in params)
 
 
 def describe_data(views: StandardisedData) -> dict[str, Any]:
@@ -58,6 +71,7 @@ def describe_data(views: StandardisedData) -> dict[str, Any]:
     summaries = zip(problem.sides, views.backend.summaries, strict=True)
     return {
         "samples": text_array(problem.samples),
+        "kinds": _by_side(*(side.kind.name.lower() for side in problem.sides)),
         "tested": _by_side(*map(text_array, views.names)),
         # Not a table, whose column names could hold a "/" and break saving.
         "covariates": {
@@ -66,7 +80,7 @@ def describe_data(views: StandardisedData) -> dict[str, Any]:
         },
         "fingerprint": _by_side(views.fingerprint(X), views.fingerprint(Y)),
         # These two are for a run with other settings, which may test more features or have other defaults.
-        "untested": _by_side(*(text_array(side.names[~own["tested"]]) for side, own in summaries)),
+        "untested": _by_side(*(text_array(side.names[~summary["tested"]]) for side, summary in summaries)),
         "flavor_defaults": text_array(
             [name for name in FLAVOR_DEFAULTS if not getattr(problem.request, name)]
         ),
@@ -166,6 +180,7 @@ def _n_with_edges(bimodules: pd.DataFrame) -> int:
         return len(bimodules)
     warn(
         f"Too many edges: the {len(others):,} bimodules that only overlap a representative have "
-        f"{others.sum():,} between them, which are not stored. Their members are. resolve=True avoids this."
+        f"{others.sum():,} between them, which are not stored. Their members are. "
+        f"{argument('resolve', True)} avoids this."
     )
     return len(bimodules) - len(others)

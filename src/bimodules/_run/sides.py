@@ -6,6 +6,7 @@ import pandas as pd
 
 from .._mudata.matrices import Matrix
 from ..core.arrays import Hashes
+from .feature_kinds import Kind
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,7 @@ class ModalityInput:
     """One modality's part in a run."""
 
     mod: str
+    kind: Kind
     matrix: Matrix
     names: pd.Index
     keys: Hashes
@@ -21,3 +23,8 @@ class ModalityInput:
     transform: str | None
     missing: str
     seeds: float | pd.Index
+
+    @property
+    def is_ranked(self) -> bool:
+        """Whether its features become normal scores."""
+        return (self.transform or "").endswith("rank")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,25 +16,13 @@ from .._mudata.store import check_key, check_mudata, read_mods, read_run, write_
 from ..core.arrays import X, Y
 from ..core.flavors import FLAVORS
 from .problem import pose_problem
-from .request import FLAVOR_DEFAULTS, Request
+from .request import FLAVOR_DEFAULTS, OPTIONS, Request
 from .session import Machinery, Session, StandardisedData, open_session
 from .values import remark_on_values
 from .whitening import ARGUMENTS, Fitted
 
-_PLAIN = (
-    "alpha",
-    "n_removed",
-    "background_cor",
-    "skip_covered_seeds",
-    "max_iter",
-    "max_size",
-    "flavor",
-    "representative",
-    "rng",
-)
-_BY_MODALITY = {"layer", "mask_var", "transform", "missing", "seeds"}
-_OF_VALUES = {"mask_obs", "covariates", "layer", "transform"}
-_OF_WHITENING = {*_OF_VALUES, *ARGUMENTS, "mods", "mask_var", "rng"}
+_OF_VALUES = {name for name, option in OPTIONS.items() if option.changes_values}
+_OF_WHITENING = {*_OF_VALUES, *ARGUMENTS, "mods", "mask_var", "kind", "rng"}
 
 
 def _index(names: Any) -> pd.Index:
@@ -62,11 +50,12 @@ def stored_request(mdata: MuData, key: str) -> Request:
             mod: Stored(_index(seeds)) if np.ndim(seeds) else seeds
             for mod, seeds in by_modality(params["seeds"]).items()
         },
-        layer=by_modality(params["layer"]),
-        transform=by_modality(params["transform"]),
-        missing=by_modality(params["missing"]),
-        resolve=params.get("resolve", False),
-        **{name: params[name] for name in _PLAIN},
+        kind=by_modality(run.get("kinds", {})),
+        **{
+            name: by_modality(params[name]) if option.by_modality else params[name]
+            for name, option in OPTIONS.items()
+            if option.in_params and name in params
+        },
     )
 
 
@@ -75,7 +64,7 @@ def amended_request(mdata: MuData, key: str, changes: Mapping[str, Any]) -> Requ
 
     With no such run, or for another pair of modalities, the request is a new one.
     """
-    if unknown := sorted(set(changes) - {field.name for field in fields(Request)}):
+    if unknown := sorted(set(changes) - set(OPTIONS)):
         raise TypeError(
             f"Unexpected argument {unknown[0]!r}. Other arguments must be those of bm.tl.bsp that bear on "
             "its result."
@@ -99,7 +88,7 @@ def amended_request(mdata: MuData, key: str, changes: Mapping[str, Any]) -> Requ
     merged = {
         name: {**getattr(request, name), **value}
         for name, value in changes.items()
-        if name in _BY_MODALITY and isinstance(value, Mapping)
+        if OPTIONS[name].by_modality and isinstance(value, Mapping)
     }
     return replace(request, **{**changes, **merged, "mods": mods})
 
@@ -110,7 +99,9 @@ def _flavor_defaults(run: Mapping[str, Any]) -> list[str]:
         return [str(name) for name in run["flavor_defaults"]]
     flavor, n_tested = FLAVORS[run["params"]["flavor"]], run["stats"]["n_tested"]
     defaults = flavor.max_size(int(n_tested["x"]), int(n_tested["y"])), flavor.representative
-    return [name for name, own in zip(FLAVOR_DEFAULTS, defaults, strict=True) if run["params"][name] == own]
+    return [
+        name for name, value in zip(FLAVOR_DEFAULTS, defaults, strict=True) if run["params"][name] == value
+    ]
 
 
 def _masks_as_given(mdata: MuData, run: Mapping[str, Any], tested: Mapping[str, Stored]) -> dict[str, Stored]:

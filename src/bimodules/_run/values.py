@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._advice import argument
 from .._messages import count, logger, quote, warn
+from .feature_kinds import Kind
 from .sides import ModalityInput
 
 Summary = np.ndarray[Any, Any]
@@ -15,17 +17,17 @@ _MAX_PLOIDY = 12
 
 def refuse_bad_values(side: ModalityInput, summary: Summary) -> None:
     """Raise on values that would give a wrong result."""
-    mod = side.mod
+    mod, fill = side.mod, argument("missing", "mean")
     if (infinite := (summary["lowest"] == -np.inf) | (summary["highest"] == np.inf)).any():
         raise ValueError(
             f"{mod!r} has infinite values in {count(int(infinite.sum()), 'feature')}: "
             f"{quote(side.names[infinite])}. If they come from log(0), use log1p; or else set them to NaN "
-            "and pass missing='mean'."
+            f"and pass {fill}."
         )
     if side.missing == "error" and (incomplete := summary["n_missing"] > 0).any():
         raise ValueError(
             f"{mod!r} has NaN in {count(int(incomplete.sum()), 'feature')}: {quote(side.names[incomplete])}. "
-            "Pass missing='mean' to fill in each feature's mean, or leave them out with mask_var."
+            f"Pass {fill} to fill in each feature's mean, or leave them out with {argument('mask_var')}."
         )
     code, highest = summary["lowest"].min(), summary["highest"].max()
     # Nothing negative but the code, and dosages above. Codings such as -1/0/1 stop at 1.
@@ -33,7 +35,7 @@ def refuse_bad_values(side: ModalityInput, summary: Summary) -> None:
     if code in _MISSING_CODES and summary["highest_negative"].max() == code and is_dosage:
         raise ValueError(
             f"{mod!r} looks like dosages with {code:g} for a missing call, in "
-            f"{quote(side.names[summary['lowest'] < 0])}. Set those to NaN and pass missing='mean'. If "
+            f"{quote(side.names[summary['lowest'] < 0])}. Set those to NaN and pass {fill}. If "
             f"{code:g} is a real value, add {-code:g} to the matrix, which changes no correlation."
         )
     if not summary["tested"].any():
@@ -52,24 +54,23 @@ def remark_on_values(sides: tuple[ModalityInput, ModalityInput], summaries: list
                 f"explained by the covariates: {quote(side.names[constant])}."
             )
         if n_missing := int(summary["n_missing"].sum()):
-            logger.info(
-                f"Filled in {count(n_missing, 'missing value')} of {side.mod!r} with their feature's mean."
-            )
+            filling = "random residuals" if side.missing == "random" else "their feature's mean"
+            logger.info(f"Filled in {count(n_missing, 'missing value')} of {side.mod!r} with {filling}.")
         if side.transform is None and _is_whole(summary) and summary["highest"].max() > _MAX_PLOIDY:
             warn(
                 f"{side.mod!r} looks like raw counts, whose correlations mostly reflect sequencing depth. "
                 "Normalise first, for example with sc.pp.normalize_total and sc.pp.log1p."
             )
-        if side.transform == "rank" and looks_like_genotypes(summary):
+        if side.is_ranked and has_few_values(side, summary):
+            other = sides[side is sides[0]].mod
             warn(
-                f"{side.mod!r} has only a few distinct values, as genotypes do, and ranking those with ties "
-                "broken at random destroys power. Rank the expression side only: transform={modality: "
-                "'rank'}."
+                f"{side.mod!r} has only a few distinct values, and ranking those with ties broken at random "
+                f"destroys power. Rank the other modality only: {argument('transform', {other: 'rank'})}."
             )
-    if all(side.transform == "rank" for side in sides):
+    if all(side.is_ranked for side in sides):
         warn(
-            "Ranking both modalities only costs power: the null law needs one side to be near normal. "
-            f"Rank one only, as in transform={{{sides[1].mod!r}: 'rank'}}."
+            "Ranking both modalities only costs power: the null distribution needs one side to be near "
+            f"normal. Rank one only, as in {argument('transform', {sides[1].mod: 'rank'})}."
         )
 
 
@@ -77,9 +78,10 @@ def _is_whole(summary: Summary) -> bool:
     return bool(summary["whole_numbers"].all() and summary["lowest"].min() >= 0)
 
 
-def looks_like_genotypes(summary: Summary) -> bool:
-    """Say whether all values are 0, 1 or 2. Binary peaks are alike in this."""
-    return _is_whole(summary) and bool(summary["highest"].max() <= 2)
+def has_few_values(side: ModalityInput, summary: Summary) -> bool:
+    """Say whether it holds genotype calls, binary peaks or the like, which ranks would turn into noise."""
+    few = _MAX_PLOIDY if side.kind == Kind.VARIANTS else 2
+    return bool(summary["whole_numbers"].all() and summary["highest"].max() - summary["lowest"].min() <= few)
 
 
 def could_be_dosages(highest: float, detected: Any) -> bool:

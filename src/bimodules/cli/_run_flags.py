@@ -140,7 +140,7 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
     add("--n-removed", type=COUNT, metavar="N", help="covariates regressed out beforehand (default: 0)")
     add(
         "--missing",
-        **_by_modality("{error,mean}", one_of("error", "mean")),
+        **_by_modality("{error,mean,random}", one_of("error", "mean", "random")),
         help="stop at a missing value, or fill in the mean (default: mean for --genotypes, else error)",
     )
     add(

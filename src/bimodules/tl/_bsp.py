@@ -2,8 +2,10 @@
 
 import os
 import time
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import wraps
+from inspect import signature
+from typing import Any, Literal, ParamSpec
 
 import numpy as np
 import pandas as pd
@@ -27,13 +29,31 @@ from .._run.values import remark_on_values
 from ..core.null import Level
 
 Seeds = float | Iterable[str] | None
-Missing = Literal["error", "mean"]
+Missing = Literal["error", "mean", "random"]
+FeatureKind = Literal["variants", "peaks", "proteins", "genes", "other"]
+Arguments = ParamSpec("Arguments")
 
 
+def _passing_on_what_is_given(declared: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """Make `bsp` of its signature and text. Only the arguments that the caller wrote go on to the search."""
+
+    @wraps(declared)
+    def call(*positional: Arguments.args, **named: Arguments.kwargs) -> None:
+        declared(*positional, **named)  # for Python's own error on a wrong name
+        given = signature(declared).bind(*positional, **named).arguments
+        machinery = Machinery(**{name: given.pop(name) for name in Machinery._fields if name in given})
+        mdata, key_added, varp = given.pop("mdata"), given.pop("key_added", "bsp"), given.pop("varp", True)
+        run_request(mdata, Request(**given), machinery, key_added=key_added, varp=varp)
+
+    return call
+
+
+@_passing_on_what_is_given
 def bsp(
     mdata: MuData,
     *,
     mods: Sequence[str] | None = None,
+    kind: Mapping[str, FeatureKind] | None = None,
     alpha: float | Literal["auto"] = 0.03,
     covariates: str | Sequence[str] | pd.DataFrame | None = None,
     n_removed: int = 0,
@@ -44,7 +64,7 @@ def bsp(
     mask_obs: str | ArrayLike | None = None,
     transform: Literal["rank"] | Mapping[str, Literal["rank"] | None] | None = None,
     missing: Missing | Mapping[str, Missing] = "error",
-    resolve: bool | float = False,
+    resolve: bool | float | Literal["auto"] = False,
     background_cor: float = 0.0,
     seeds: Seeds | Mapping[str, Seeds] = None,
     skip_covered_seeds: bool = False,
@@ -76,6 +96,9 @@ def bsp(
         Normalised data: dense, sparse, backed or dask. It is never changed, nor copied whole.
     mods
         The modalities ``(x, y)``, such as variants and then genes. Needed only if there are more than two.
+    kind
+        What a modality holds, as in ``{"markers": "variants"}``: ``"variants"``, ``"peaks"``, ``"proteins"``,
+        ``"genes"`` or ``"other"``. By default this is told from its name, its ``var`` and its values.
     alpha
         The level of each Benjamini-Yekutieli step, or ``"auto"`` for the choice of
         :func:`~bimodules.tl.tune_alpha`. A smaller one gives fewer and smaller bimodules.
@@ -103,7 +126,9 @@ def bsp(
         cures heavy tails. Use it on one modality, as ``{"rna": "rank"}``, and never on genotypes. It costs
         power where most values are zero, so beside single-cell RNA, rank the proteins.
     missing
-        On NaN, raise an error or fill in the feature's mean. Samples that are wholly NaN are left out.
+        On NaN, raise an error or fill in the feature's mean. Where both modalities have gaps in the same
+        samples, means make false correlations, so the one with fewer gaps gets ``"random"``: fitted values
+        plus random residuals. Samples that are wholly NaN are left out.
     resolve
         Go beyond the published method, which is recommended: split bimodules that hold several signals, drop
         x members that came in by chance, and rescue strong pairs that the search walked away from. The table
@@ -151,31 +176,6 @@ def bsp(
     >>> bm.get.edges(mdata, 0).columns.tolist()
     ['bimodule', 'x', 'y', 'r']
     """
-    request = Request(
-        mods=mods,
-        alpha=alpha,
-        covariates=covariates,
-        n_removed=n_removed,
-        related=related,
-        sample_weights=sample_weights,
-        layer=layer,
-        mask_var=mask_var,
-        mask_obs=mask_obs,
-        transform=transform,
-        missing=missing,
-        resolve=resolve,
-        background_cor=background_cor,
-        seeds=seeds,
-        skip_covered_seeds=skip_covered_seeds,
-        max_iter=max_iter,
-        max_size=max_size,
-        flavor=flavor,
-        representative=representative,
-        rng=rng,
-    )
-    run_request(
-        mdata, request, Machinery(n_jobs, max_memory, client, checkpoint), key_added=key_added, varp=varp
-    )
 
 
 def run_request(mdata: MuData, request: Request, machinery: Machinery, *, key_added: str, varp: bool) -> None:
@@ -234,4 +234,4 @@ def _run(session: Session) -> dict[str, Any]:
         **check_structure(views, result),
         **check_depth(views, result),
     }
-    return run | tables.result_tables(views, result)
+    return {"format": tables.stored_format(run["params"]), **run, **tables.result_tables(views, result)}

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..._messages import warn
 from ..._run.session import TAIL_CHECK, Session, StandardisedData
-from ..._run.values import looks_like_genotypes
+from ..._run.values import has_few_values
 from ...core.arrays import X, Y
 from . import tails
 
@@ -29,7 +29,7 @@ def check_tails(session: Session, views: StandardisedData) -> dict[str, Any]:
 
 def _cure_for_tails(views: StandardisedData) -> str:
     sides = views.problem.sides
-    rankable = [side for side in (Y, X) if not looks_like_genotypes(views.backend.summaries[side])]
+    rankable = [side for side in (Y, X) if not has_few_values(sides[side], views.backend.summaries[side])]
     if not rankable or any(side.transform == "rank" for side in sides):
         return "Filter out rare features, and check the covariates for outliers."
     side = max(rankable, key=lambda side: _is_expression(sides[side].mod))
