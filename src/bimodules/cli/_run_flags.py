@@ -13,7 +13,9 @@ from ._flag_types import (
     SHARE,
     DataFile,
     alpha,
+    columns,
     for_modality,
+    names,
     one_of,
     or_data_file,
     path,
@@ -58,8 +60,16 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--genotypes", **_FILE, help="VCF, BCF, PLINK 1 or 2 (a file or the prefix), or a table of dosages")
     add("--phenotypes", **_FILE, help="QTLtools or tensorQTL BED, or a table either way round")
     add("--covariates", **_FILE, help="a table of covariates to regress out, either way round")
+    add("--covariate-columns", action="extend", type=names, metavar="A,B", help="use only these of them")
     add("--variant-positions", **_FILE, help="positions of the variants, if they have none")
     add("--gene-positions", **_FILE, help="positions of the genes: GTF, GFF3, BED or a table")
+    for kind in ("variant", "gene"):
+        add(
+            f"--{kind}-columns",
+            type=columns,
+            metavar="PART=NAME,...",
+            help=f"the unit or the columns of the {kind}s' positions, as in unit=Mb or chrom=LG,start=site",
+        )
     add(
         "--related",
         metavar="WHAT",
