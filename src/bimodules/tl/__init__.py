@@ -5,6 +5,7 @@ from ._associate import associate
 from ._bsp import bsp
 from ._enrichment import gene_set_enrichment, go_enrichment
 from ._eqtl import pairwise_eqtl
+from ._fine_map import fine_map
 from ._locality import annotate_locality, chromosome_spans
 from ._permutation_null import permutation_null
 from ._recovery import recovery
@@ -19,6 +20,7 @@ __all__ = [
     "associate",
     "bsp",
     "chromosome_spans",
+    "fine_map",
     "gene_set_enrichment",
     "go_enrichment",
     "pairwise_eqtl",
