@@ -10,7 +10,7 @@ def shorten(text: str, limit: int = 32) -> str:
 
 
 def fitting(centres: np.ndarray, widths: np.ndarray | float, priority: np.ndarray) -> np.ndarray:
-    """Choose labels along a line that do not overlap, from the highest priority down. Returns them rising."""
+    """Choose labels along a line that do not overlap, from the highest priority down. Returns them sorted."""
     widths, free = np.broadcast_to(widths, centres.shape), np.ones(len(centres), dtype=bool)
     chosen = []
     for index in np.argsort(-priority, kind="stable"):

@@ -12,8 +12,11 @@ def large_sample():
     r = np.corrcoef(mdata["x"].X, mdata["y"].X, rowvar=False)
     truth = mdata.uns["truth"]
     planted = [
-        [mdata.var_names.get_indexer(own["feature"][own["modality"] == mod].astype(str)) for mod in "xy"]
-        for _, own in truth["members"].groupby("planted")
+        [
+            mdata.var_names.get_indexer(planted["feature"][planted["modality"] == mod].astype(str))
+            for mod in "xy"
+        ]
+        for _, planted in truth["members"].groupby("planted")
     ]
     return mdata, r, planted
 

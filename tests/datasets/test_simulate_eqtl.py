@@ -15,7 +15,7 @@ def test_the_data_holds_what_the_truth_says():
     r = np.corrcoef(snps.X.T, rna.X.T)[:600, 600:]
     planted = np.zeros(r.shape, dtype=bool)
     for number, members in truth["members"].groupby("planted"):
-        x, y = (own.var_names.isin(members["feature"]) for own in (snps, rna))
+        x, y = (adata.var_names.isin(members["feature"]) for adata in (snps, rna))
         planted[np.ix_(x, y)] = True
         assert np.sqrt((r[np.ix_(x, y)] ** 2).mean()) == pytest.approx(
             truth["bimodules"]["strength"][number], abs=0.05

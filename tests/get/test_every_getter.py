@@ -40,8 +40,8 @@ def original():
     bm.tl.scan_background(mdata, (0, 0.05))
     bm.tl.permutation_null(mdata, 1)
     genes = list(mdata["rna"].var_names)
-    own = bm.get.members(mdata, 0).query("modality == 'rna'")["feature"].tolist()
-    bm.tl.gene_set_enrichment(mdata, {"own": own, "all": genes}, min_term_size=1, min_genes=1)
+    held = bm.get.members(mdata, 0).query("modality == 'rna'")["feature"].tolist()
+    bm.tl.gene_set_enrichment(mdata, {"held": held, "all": genes}, min_term_size=1, min_genes=1)
     mdata.uns["bsp"] |= {
         name.replace("gene_set", "go"): entry
         for name, entry in mdata.uns["bsp"].items()
@@ -65,8 +65,8 @@ def everything(value):
 
 
 def read(name, mdata):
-    space, own = name.split(".")
-    function = getattr(getattr(bm, space), own)
+    space, attribute = name.split(".")
+    function = getattr(getattr(bm, space), attribute)
     given = {name: ARGUMENTS[name] for name in inspect.signature(function).parameters if name in ARGUMENTS}
     try:
         return function(mdata, **given)
@@ -79,10 +79,11 @@ def filtered(request, original):
     """Without two features of each side: of bimodule 0, or of none."""
     mdata, members = original.copy(), bm.get.members(original, which="all")
     if request.param == "others":
-        sides = [own.var_names.difference([*members["feature"], "gene1"]) for own in mdata.mod.values()]
+        sides = [adata.var_names.difference([*members["feature"], "gene1"]) for adata in mdata.mod.values()]
     else:
         sides = [
-            own["feature"] for _, own in members.query("bimodule == 0").groupby("modality", observed=True)
+            of_mod["feature"]
+            for _, of_mod in members.query("bimodule == 0").groupby("modality", observed=True)
         ]
     gone = [name for side in sides for name in list(side)[-2:]]
     for target in mdata.mod.values() if "alone" in request.param else [mdata]:

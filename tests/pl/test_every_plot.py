@@ -47,8 +47,8 @@ def test_it_draws_into_a_given_axes(study, name):
 def test_extreme_sizes_and_names_drawn_as_they_are(extremes, name, bimodule):
     texts = assert_readable(plot(name, extremes, bimodule=bimodule).figure)
     shown = {text.get_text() for text in texts}
-    for mod, own in bm.get.members(extremes, bimodule).groupby("modality", observed=True):
-        assert shown & set(own["feature"])
+    for mod, members in bm.get.members(extremes, bimodule).groupby("modality", observed=True):
+        assert shown & set(members["feature"])
         assert any(text.startswith(mod) for text in shown)
     assert not any(text.get_parse_math() for text in texts if "$" in text.get_text())
 
@@ -111,8 +111,8 @@ def test_bad_arguments(study, name, options, error, message):
 @pytest.mark.parametrize("name", ["sizes", "connectivity", "eqtl_map", "edge_correlations", "enrichment"])
 def test_a_run_that_found_nothing_says_so(name):
     mdata = two_modalities(*np.random.default_rng(0).standard_normal((2, 30, 5)))
-    for own in mdata.mod.values():
-        own.var["chrom"], own.var["start"] = "1", np.arange(1, 6)
+    for adata in mdata.mod.values():
+        adata.var["chrom"], adata.var["start"] = "1", np.arange(1, 6)
     bm.tl.bsp(mdata)
     bm.tl.pairwise_eqtl(mdata)
     bm.tl.gene_set_enrichment(mdata, {"all": list(mdata["y"].var_names)}, min_term_size=1)

@@ -96,7 +96,9 @@ def test_a_large_heatmap_is_clustered_and_fades_the_other_pairs(extremes):
 
 
 def test_names_are_symbols_where_there_are_any(study):
-    names, symbols = (tick_texts(bm.pl.heatmap(study, 0, name_column=own).yaxis) for own in ("id", None))
+    names, symbols = (
+        tick_texts(bm.pl.heatmap(study, 0, name_column=column).yaxis) for column in ("id", None)
+    )
     known = study["rna"].var["symbol"].dropna()
     assert symbols == [known.get(name, name) for name in names]
     assert 0 < len(set(symbols) & set(names)) < len(names)

@@ -17,8 +17,8 @@ def test_each_category_is_drawn_at_its_samples_scores(study, scores):
     groups = pd.Series(np.resize(["_b", "$a$", None], study.n_obs), study.obs_names)
     ax = bm.pl.scores(study, 0, groups.iloc[::-1])
     assert legend_texts(ax) == ["$a$", "_b", "missing"]
-    for name, own in scores.groupby(groups.fillna("missing")):
-        np.testing.assert_allclose(dots(ax, name), own, atol=1e-5)
+    for name, group in scores.groupby(groups.fillna("missing")):
+        np.testing.assert_allclose(dots(ax, name), group, atol=1e-5)
 
 
 def test_numbers_are_colours(study, scores):
@@ -34,15 +34,17 @@ def test_many_categories_stay_readable(study):
     ax = bm.pl.scores(
         study, 0, pd.Series([f"a long cell type {i % 40}" for i in range(200)], study.obs_names)
     )
-    assert (len(legend_texts(ax)), sum(len(own.get_offsets()) for own in ax.collections)) == (29, 200)
+    assert (len(legend_texts(ax)), sum(len(drawn.get_offsets()) for drawn in ax.collections)) == (29, 200)
     assert_readable(ax.figure)
 
 
 def test_members_lie_at_their_coordinates_with_their_weights(study):
     ax, members = bm.pl.spatial(study, 0), bm.get.members(study, 0)
-    for mod, own in members.groupby("modality", observed=True):
-        np.testing.assert_allclose(dots(ax, mod), study[mod].var.loc[own["feature"], ["lon", "lat"]])
-        np.testing.assert_allclose(labelled(ax, mod).get_array(), own["weight"] / own["weight"].abs().max())
+    for mod, of_mod in members.groupby("modality", observed=True):
+        np.testing.assert_allclose(dots(ax, mod), study[mod].var.loc[of_mod["feature"], ["lon", "lat"]])
+        np.testing.assert_allclose(
+            labelled(ax, mod).get_array(), of_mod["weight"] / of_mod["weight"].abs().max()
+        )
     assert len(dots(bm.pl.spatial(study, 0, mod="rna"), "tested")) == study["rna"].n_vars
 
 

@@ -33,8 +33,8 @@ def test_edge_correlations(study, min_size):
     edges = bm.get.edges(study, bm.get.bimodules(study).query(f"(n_x * n_y) ** 0.5 >= {min_size}").index)
     for locality, scan in (("cis", "cis"), ("distal", "trans")):
         counts, bins, _ = labelled(ax, f"{locality} (").get_data()
-        own = edges[edges["locality"] == locality].groupby(["x", "y"])["r"].first()
-        np.testing.assert_array_equal(counts, np.histogram(own.abs(), bins)[0])
+        r = edges[edges["locality"] == locality].groupby(["x", "y"])["r"].first()
+        np.testing.assert_array_equal(counts, np.histogram(r.abs(), bins)[0])
         assert (
             labelled(ax, f"{scan} scan").get_xdata()[0] == bm.get.eqtl_summary(study).at[scan, "r_threshold"]
         )

@@ -88,8 +88,8 @@ def simulate(
     names = pd.Index([f"x{i}" for i in range(n_x)]), pd.Index([f"y{i}" for i in range(n_y)])
     mdata = build_mudata(
         {
-            mod: AnnData(values, obs.copy(), pd.DataFrame(index=own))
-            for mod, values, own in zip("xy", (x, y), names, strict=True)
+            mod: AnnData(values, obs.copy(), pd.DataFrame(index=features))
+            for mod, values, features in zip("xy", (x, y), names, strict=True)
         }
     )
     mdata.uns["truth"] = truth_entry(
@@ -100,7 +100,7 @@ def simulate(
 
 
 def _partition(n_features: int, n_parts: int, rng: np.random.Generator) -> list[Array]:
-    """Cut at random places, which gives sizes from a flat Dirichlet law with none empty."""
+    """Cut at random places, which gives sizes from a flat Dirichlet distribution with none empty."""
     if not n_parts:
         return []
     cuts = np.sort(rng.choice(n_features - 1, n_parts - 1, replace=False) + 1)

@@ -96,11 +96,11 @@ def simulate_eqtl(
 
     expression = rng.standard_normal((n_obs, n_genes), dtype=np.float32)
     planted, strength = [], []
-    for block, own in zip(blocks, targets, strict=True):
-        effect = rng.uniform(0.3, 0.7, len(own)) * rng.choice((-1, 1), len(own))
-        expression[:, own] = np.sqrt(1 - effect**2) * expression[:, own] + effect * founders[:, [block]]
+    for block, hit in zip(blocks, targets, strict=True):
+        effect = rng.uniform(0.3, 0.7, len(hit)) * rng.choice((-1, 1), len(hit))
+        expression[:, hit] = np.sqrt(1 - effect**2) * expression[:, hit] + effect * founders[:, [block]]
         variants = np.arange(starts[block], starts[block + 1])
-        planted.append((variants, np.sort(own)))
+        planted.append((variants, np.sort(hit)))
         strength.append(np.sqrt(np.mean(effect**2) * np.mean(fidelity[variants] ** 2)))
     covariates = rng.standard_normal((n_obs, n_covariates))
     expression += covariates @ rng.normal(0, np.sqrt(0.1 / max(n_covariates, 1)), (n_covariates, n_genes))

@@ -87,8 +87,10 @@ def enrichment(
     table = table[table["bimodule"].isin(numbers)]
     directions = ("up", "down") if "direction" in table else ("",)
     columns = pd.Index([f"{number}\n{way}".strip() for number in numbers for way in directions])
-    own = table["bimodule"].astype(str) + ("\n" + table["direction"].astype(str) if directions[0] else "")
-    table = table.assign(column=columns.get_indexer(own)).sort_values("column", kind="stable")
+    headings = table["bimodule"].astype(str) + (
+        "\n" + table["direction"].astype(str) if directions[0] else ""
+    )
+    table = table.assign(column=columns.get_indexer(headings)).sort_values("column", kind="stable")
     n_terms = n_terms or int(np.clip(30 // max(len(columns), 1), 2, 15))
     terms = table.groupby("column").head(n_terms).drop_duplicates("term")
     dots = table[table["term"].isin(terms["term"])]

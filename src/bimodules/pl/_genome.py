@@ -90,13 +90,13 @@ def genome(
         )
     hubs = get.hubs(mdata, bimodule, key=key)
     ranked = [pd.Index(hubs["feature"][hubs["modality"] == mod]) for mod in mods]
-    sides = [own.loc[names[names.isin(own.index)]] for own, names in zip(tested, ranked, strict=True)]
+    sides = [table.loc[names[names.isin(table.index)]] for table, names in zip(tested, ranked, strict=True)]
     members, everything = pd.concat(sides), pd.concat(tested)
     if members.empty:
         raise ValueError(f"No feature of bimodule {bimodule} has a position. bm.pl.network needs none.")
     involved = members["normal_chrom"].unique()
     layout = Layout(members if len(involved) == 1 else everything[everything["normal_chrom"].isin(involved)])
-    places = [layout.place(own) for own in sides]
+    places = [layout.place(table) for table in sides]
     if n_unplaced := len(hubs) - len(members):
         title += f" ({count(n_unplaced, 'feature')} with no position)"
 
@@ -110,8 +110,10 @@ def genome(
     legend(ax, entries)
     layout.mark(ax, "x")
     n_labels = min(n_labels, int(0.95 * size_in_points(ax)[0] / LINE))
-    named = [_to_name(own, layout, n_labels) for own in places]
-    texts = [shown_names(mdata, mod, own.index, name_column) for mod, own in zip(mods, named, strict=True)]
+    named = [_to_name(placed, layout, n_labels) for placed in places]
+    texts = [
+        shown_names(mdata, mod, placed.index, name_column) for mod, placed in zip(mods, named, strict=True)
+    ]
     _draw_labels(ax, named, texts)
     return ax
 
@@ -123,37 +125,37 @@ def _draw_edges(ax: Axes, edges: pd.DataFrame, places: list[pd.Series], max_edge
     for locality, colour in LOCALITY_COLOURS.items():
         if not (n_all := int((edges["locality"] == locality).sum())):
             continue
-        own = strongest_edges(edges[edges["locality"] == locality], max_edges)
+        drawn = strongest_edges(edges[edges["locality"] == locality], max_edges)
         ends = [
-            np.column_stack([places[side][own[name]], np.full(len(own), side)])
+            np.column_stack([places[side][drawn[name]], np.full(len(drawn), side)])
             for side, name in enumerate("xy")
         ]
-        crowding = np.sqrt(len(own))
+        crowding = np.sqrt(len(drawn))
         lines = LineCollection(
             list(np.stack(ends, axis=1)),
             colors=colour,
             linewidths=np.clip(8 / crowding, 0.4, 1.4),
             alpha=np.clip(8 / crowding, 0.12, 0.9),
             label=locality,
-            rasterized=len(own) > RASTER_FROM,
+            rasterized=len(drawn) > RASTER_FROM,
         )
         ax.add_collection(lines)
-        of_all = f"strongest {len(own):,} of " if len(own) < n_all else ""
+        of_all = f"strongest {len(drawn):,} of " if len(drawn) < n_all else ""
         entries.append(key_entry(f"{locality} ({of_all}{count(n_all, 'edge')})", colour))
     return entries[::-1]
 
 
 def _draw_tracks(ax: Axes, layout: Layout, places: list[pd.Series]) -> None:
     shades = [("#BBBBBB", "#DADADA")[i % 2] for i in range(len(layout.names))]
-    for side, own in enumerate(places):
+    for side, placed in enumerate(places):
         ax.hlines([side] * len(shades), layout.starts, layout.ends, colors=shades, linewidth=8, zorder=3)
         ax.scatter(
-            own,
-            np.full(len(own), side),
+            placed,
+            np.full(len(placed), side),
             s=64,
             marker="|",
             color=INK,
-            linewidths=1 if len(own) < 200 else 0.3,
+            linewidths=1 if len(placed) < 200 else 0.3,
             zorder=4,
             clip_on=False,
         )
@@ -176,17 +178,17 @@ def _to_name(places: pd.Series, layout: Layout, n_labels: int) -> pd.Series:
 def _draw_labels(ax: Axes, named: list[pd.Series], texts: list[list[str]]) -> None:
     """Write names upright beyond each track, spread apart and tied to their places."""
     (width, height), (left, right) = size_in_points(ax), ax.get_xlim()
-    room = [text_widths(own).max(initial=0) + 6 + _LEADER * bool(own) for own in texts]
+    room = [text_widths(labels).max(initial=0) + 6 + _LEADER * bool(labels) for labels in texts]
     if height - sum(room) < 30:  # a panel too low for names
         named, texts, room = [], [], [6, 6]
     between = max(height - sum(room), 1)
     ax.set_ylim(-room[0] / between, 1 + room[1] / between)
-    for side, (places, own) in enumerate(zip(named, texts, strict=True)):
+    for side, (places, labels) in enumerate(zip(named, texts, strict=True)):
         outwards = (2 * side - 1) / between
         moved = left + (right - left) * spread(
             (places.to_numpy() - left) / (right - left), 1.03 * LINE / width
         )
-        for place, at, text in zip(places, moved, own, strict=True):
+        for place, at, text in zip(places, moved, labels, strict=True):
             ax.plot(
                 [place, at, at], side + outwards * np.array([4, _LEADER - 4, _LEADER - 2]), color=GREY, lw=0.5
             )

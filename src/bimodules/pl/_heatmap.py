@@ -55,8 +55,8 @@ def heatmap(
     essential = np.zeros(r.shape, dtype=bool)
     essential[r.index.get_indexer(edges["y"]), r.columns.get_indexer(edges["x"])] = True
     threshold = get.bimodules(mdata, bimodule, key=key)["connectivity_threshold"].item()
-    x, y = (shown_names(mdata, own.name, own, name_column) for own in (r.columns, r.index))
-    longest_x, longest_y = (max(own, key=len) for own in (x, y))
+    x, y = (shown_names(mdata, names.name, names, name_column) for names in (r.columns, r.index))
+    longest_x, longest_y = (max(names, key=len) for names in (x, y))
     room_x, room_y = text_widths([longest_x, longest_y]) / 72
 
     ax = canvas(

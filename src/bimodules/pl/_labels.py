@@ -27,7 +27,7 @@ def text_widths(texts: Sequence[str]) -> np.ndarray:
 
 
 def spread(centres: np.ndarray, gap: float) -> np.ndarray:
-    """Move rising positions between 0 and 1 as little as possible, until they are `gap` apart."""
+    """Move sorted positions between 0 and 1 as little as possible, until they are `gap` apart."""
     from scipy.optimize import isotonic_regression
 
     steps = gap * np.arange(len(centres))
@@ -42,7 +42,7 @@ def label_points(
     """Label points in turn, each in the nearest free place that hides few of `avoid`, or not at all."""
     size = np.array(size_in_points(ax))
     places, others = (
-        (ax.transData + ax.transAxes.inverted()).transform(own) * size for own in (points, avoid)
+        (ax.transData + ax.transAxes.inverted()).transform(data) * size for data in (points, avoid)
     )
     angles = np.pi / 2 - np.linspace(0, 2 * np.pi, 16, endpoint=False)
     directions, radii = (

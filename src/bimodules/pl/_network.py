@@ -164,11 +164,11 @@ def _draw_nodes(ax: Axes, nodes: pd.DataFrame, places: pd.DataFrame, mods: tuple
     areas = largest * (0.22 + 0.78 * nodes["degree"] / nodes["degree"].max())
     entries = []
     for mod, colour, marker in zip(mods, _COLOURS, _MARKERS, strict=True):
-        own = (nodes["modality"] == mod).to_numpy()
+        of_mod = (nodes["modality"] == mod).to_numpy()
         ax.scatter(
-            places[0][own],
-            places[1][own],
-            s=areas[own],
+            places[0][of_mod],
+            places[1][of_mod],
+            s=areas[of_mod],
             color=colour,
             marker=marker,
             edgecolors="white",
@@ -184,14 +184,14 @@ def _draw_edges(ax: Axes, edges: pd.DataFrame, places: pd.DataFrame) -> list[Art
     from matplotlib.collections import LineCollection
 
     entries, crowding = [], np.sqrt(len(edges))
-    for label, own, colour, style in (
+    for label, drawn, colour, style in (
         ("r > 0", edges[edges["r"] > 0], "#AAAAAA", "-"),
         ("r < 0", edges[edges["r"] <= 0], "#777777", "--"),
     ):
-        if len(own):
-            segments = np.stack([places.loc[own[side]].to_numpy() for side in "xy"], axis=1)
+        if len(drawn):
+            segments = np.stack([places.loc[drawn[side]].to_numpy() for side in "xy"], axis=1)
             # The spanning tree stays in sight, since one edge may be all that joins two parts.
-            alpha = np.maximum(min(12 / crowding, 1), 0.7 * own["in_tree"].to_numpy())
+            alpha = np.maximum(min(12 / crowding, 1), 0.7 * drawn["in_tree"].to_numpy())
             width = np.clip(8 / crowding, 0.5, 1.2)
             ax.add_collection(
                 LineCollection(
@@ -200,7 +200,7 @@ def _draw_edges(ax: Axes, edges: pd.DataFrame, places: pd.DataFrame) -> list[Art
                     linestyles=style,
                     linewidths=width,
                     alpha=alpha,
-                    rasterized=len(own) > RASTER_FROM,
+                    rasterized=len(drawn) > RASTER_FROM,
                     label=label,
                 )
             )

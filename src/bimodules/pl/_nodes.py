@@ -17,8 +17,8 @@ _MOST_SEPARATE_VARIANTS = 30
 def signals_to_draw(mdata: MuData, bimodule: int, key: str, by_signal: bool | None) -> pd.DataFrame | None:
     """Return each x member's `lead`, and the `sign` that turns it the lead's way. `None` keeps them apart."""
     x, n_x = modalities(mdata, key)[0], get.bimodules(mdata, bimodule, key=key)["n_x"].item()
-    is_crowded = n_x > _MOST_SEPARATE_VARIANTS and kind_of(mdata, x) == Kind.VARIANTS
-    if not (is_crowded if by_signal is None else by_signal):
+    has_many = n_x > _MOST_SEPARATE_VARIANTS and kind_of(mdata, x) == Kind.VARIANTS
+    if not (has_many if by_signal is None else by_signal):
         return None
     try:
         members = signal_tables(mdata, key, pd.Index([bimodule]))[1]
@@ -37,8 +37,8 @@ def signals_to_draw(mdata: MuData, bimodule: int, key: str, by_signal: bool | No
 
 def between_signals(edges: pd.DataFrame, signals: pd.DataFrame) -> pd.DataFrame:
     """Keep the strongest edge between each signal and y feature, with the sign that the lead would have."""
-    own = signals.loc[edges["x"]]
-    edges = edges.assign(x=own["lead"].to_numpy(), r=edges["r"] * own["sign"].to_numpy())
+    of_edges = signals.loc[edges["x"]]
+    edges = edges.assign(x=of_edges["lead"].to_numpy(), r=edges["r"] * of_edges["sign"].to_numpy())
     return edges.iloc[np.argsort(-edges["r"].abs().to_numpy(), kind="stable")].drop_duplicates(["x", "y"])
 
 
@@ -56,6 +56,6 @@ def numbered_nodes(
     nodes = nodes.sort_values(["degree", "r"] if by_degree else "r2", ascending=False).reset_index()
     nodes["rank"] = nodes.groupby("modality").cumcount()
     for side, mod in zip("xy", mods, strict=True):
-        own = nodes[nodes["modality"] == mod]
-        edges = edges.assign(**{side: own.index[pd.Index(own["feature"]).get_indexer(edges[side])]})
+        of_mod = nodes[nodes["modality"] == mod]
+        edges = edges.assign(**{side: of_mod.index[pd.Index(of_mod["feature"]).get_indexer(edges[side])]})
     return nodes, edges

@@ -162,8 +162,8 @@ def edge_correlations(
     kinds = edges["locality"] if "locality" in edges else pd.Series("edges", edges.index)
 
     ax = canvas(ax, 5.4, 3.8)
-    for kind, own in strength.groupby(kinds, observed=True):
-        colour, (counts, bins) = LOCALITY_COLOURS.get(kind, GREY), np.histogram(own, 50, (0, 1))
+    for kind, values in strength.groupby(kinds, observed=True):
+        colour, (counts, bins) = LOCALITY_COLOURS.get(kind, GREY), np.histogram(values, 50, (0, 1))
         ax.stairs(
             counts,
             bins,
@@ -171,7 +171,7 @@ def edge_correlations(
             facecolor=(colour, 0.35),
             edgecolor=colour,
             linewidth=1,
-            label=f"{kind} ({len(own):,})",
+            label=f"{kind} ({len(values):,})",
         )
     for scan, threshold in thresholds.items():
         ax.axvline(threshold, **_threshold_style(scan, threshold))

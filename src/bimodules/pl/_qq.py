@@ -1,4 +1,4 @@
-"""The null law against permutations."""
+"""The null distribution against permutations."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def qq(
     rng: int | np.random.Generator | None = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the search's p-values for shuffled features against the uniform law that they should follow.
+    """Draw the search's p-values for shuffled features against the uniform distribution.
 
     Points that rise above the band are p-values that are too small: the data has heavy tails, and the search
     may report false bimodules. Independent tests would keep 95% of the points in the bands: one for the
@@ -55,16 +55,16 @@ def qq(
     }
 
     ax, entries = canvas(ax, 4.8, 4.6), []
-    for name, own in table.groupby("test"):
+    for name, rows in table.groupby("test"):
         label, colour, marker = kinds[name]
         expected, observed = (
-            -np.log10(own["expected"]),
-            -np.log10(own["p_value"].clip(lower=np.finfo(float).tiny)),
+            -np.log10(rows["expected"]),
+            -np.log10(rows["p_value"].clip(lower=np.finfo(float).tiny)),
         )
         ax.scatter(expected, observed, 12, color=colour, marker=marker, linewidths=0, label=label, zorder=3)
         entries.append(key_entry(label, colour, marker, 4))
         if name != "y_set":  # which has the band of x_set
-            shape = own["rank"], own["n_tests"] + 1 - own["rank"]
+            shape = rows["rank"], rows["n_tests"] + 1 - rows["rank"]
             low, high = (-np.log10(special.betaincinv(*shape, level)) for level in (0.975, 0.025))
             band = ax.fill_between(expected, low, high, color=GREY, alpha=0.2, linewidth=0, label="95% band")
     ax.axline((0, 0), slope=1, color=GREY, linewidth=1)
@@ -73,7 +73,7 @@ def qq(
         ax,
         "Expected \N{MINUS SIGN}log10 p",
         "Observed \N{MINUS SIGN}log10 p",
-        f"The null law against {n_shuffles:,} shuffles",
+        f"The null distribution against {n_shuffles:,} shuffles",
     )
     legend(ax, [*entries, band], columns=2)
     return ax

@@ -100,13 +100,15 @@ def _draw_categories(
     entries = []
     for i, code in enumerate(named):
         shape, colour = divmod(i, len(CATEGORY_COLOURS))
-        own, label = coded.codes == code, shorten(str(coded.categories[code]), 21)
+        chosen, label = coded.codes == code, shorten(str(coded.categories[code]), 21)
         look: dict[str, Any] = {"color": CATEGORY_COLOURS[colour], "marker": _MARKERS[shape]}
         # Rare categories go on top, where common ones cannot hide them.
-        ax.scatter(x[own], y[own], label=label, zorder=2 - sizes[code] / len(x), alpha=0.85, **look, **style)
+        ax.scatter(
+            x[chosen], y[chosen], label=label, zorder=2 - sizes[code] / len(x), alpha=0.85, **look, **style
+        )
         entries.append(key_entry(label, look["color"], look["marker"]))
     if (rest := ~np.isin(coded.codes, named)).any():
         label = "missing" if len(named) == len(sizes) else "others"
         ax.scatter(x[rest], y[rest], color=GREY, alpha=0.4, label=label, zorder=0.9, **style)
         entries.append(key_entry(label, GREY, "o"))
-    legend(ax, entries, columns=4 if max(len(str(own.get_label())) for own in entries) <= 12 else 3)
+    legend(ax, entries, columns=4 if max(len(str(entry.get_label())) for entry in entries) <= 12 else 3)

@@ -13,15 +13,7 @@ from .. import get
 from .._messages import count, quote
 from .._mudata.features import locate
 from .._run.rows import tested_features
-from ._canvas import (
-    GREY,
-    RASTER_FROM,
-    canvas,
-    colour_bar,
-    describe,
-    key_entry,
-    legend,
-)
+from ._canvas import GREY, RASTER_FROM, canvas, colour_bar, describe, key_entry, legend
 from ._data import modalities, title_of
 
 if TYPE_CHECKING:
@@ -100,14 +92,14 @@ def spatial(
         places[across], places[up], (width / 3) ** 2, _UNCHOSEN, lw=0, label="tested", rasterized=raster
     )
     entries = []
-    for own_mod, (marker, scale) in zip(mods, _markers(shared=bool(places.duplicated().any())), strict=True):
-        if own_mod in places.index.unique(0):
-            own, size = shown[shown["modality"] == own_mod], scale * width
-            look: dict[str, Any] = {"marker": marker, "label": own_mod, "rasterized": raster, **_COLOUR_SCALE}
+    for name, (marker, scale) in zip(mods, _markers(shared=bool(places.duplicated().any())), strict=True):
+        if name in places.index.unique(0):
+            rows, size = shown[shown["modality"] == name], scale * width
+            look: dict[str, Any] = {"marker": marker, "label": name, "rasterized": raster, **_COLOUR_SCALE}
             drawn = ax.scatter(
-                own["across"], own["up"], size**2, own["weight"].fillna(0), lw=size / 25, **look
+                rows["across"], rows["up"], size**2, rows["weight"].fillna(0), lw=size / 25, **look
             )
-            entries.append(key_entry(f"{own_mod} ({len(own):,})", GREY, marker, 7))
+            entries.append(key_entry(f"{name} ({len(rows):,})", GREY, marker, 7))
     colour_bar(ax, drawn, "Weight, relative to the largest")
     ax.set_aspect(aspect, adjustable="datalim")
     if is_globe and places[across].max() > 180:
@@ -150,7 +142,7 @@ def _places(mdata: MuData, key: str, wanted: Sequence[str], columns: list[str]) 
 
 def _unwrapped(longitudes: np.ndarray) -> np.ndarray:
     """Cut the globe where the places leave their widest gap, so that an ocean stays in one piece."""
-    rising = np.unique((longitudes + 180) % 360 - 180)
-    gaps = np.diff(rising, prepend=rising[-1] - 360)
-    west = rising[np.argmax(gaps.round(6))]
+    ordered = np.unique((longitudes + 180) % 360 - 180)
+    gaps = np.diff(ordered, prepend=ordered[-1] - 360)
+    west = ordered[np.argmax(gaps.round(6))]
     return (longitudes - west + 1e-6) % 360 + west - 1e-6
