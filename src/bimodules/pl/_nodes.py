@@ -8,7 +8,7 @@ from .. import get
 from .._analyses.signals import signal_tables
 from .._messages import logger
 from .._mudata.features import current_names
-from .._run.feature_kinds import Kind, kind_of
+from .._run.feature_kinds import Kind, kinds_of_run
 from ._data import modalities
 
 _MOST_SEPARATE_VARIANTS = 30
@@ -17,7 +17,7 @@ _MOST_SEPARATE_VARIANTS = 30
 def signals_to_draw(mdata: MuData, bimodule: int, key: str, by_signal: bool | None) -> pd.DataFrame | None:
     """Return each x member's `lead`, and the `sign` that turns it the lead's way. `None` keeps them apart."""
     x, n_x = modalities(mdata, key)[0], get.bimodules(mdata, bimodule, key=key)["n_x"].item()
-    has_many = n_x > _MOST_SEPARATE_VARIANTS and kind_of(mdata, x) == Kind.VARIANTS
+    has_many = n_x > _MOST_SEPARATE_VARIANTS and kinds_of_run(mdata, key)[0] == Kind.VARIANTS
     if not (has_many if by_signal is None else by_signal):
         return None
     try:

@@ -16,7 +16,7 @@ from ..._drawing import GenomeLine, shorten, with_middles
 from ..._messages import count, logger
 from ..._mudata.features import current_names
 from ..._mudata.store import read_mods, read_run
-from ..._run.feature_kinds import Kind, kind_of
+from ..._run.feature_kinds import Kind, kinds_of_run
 from ..._run.feature_names import feature_labels
 from . import run_figures
 from .bimodule_figures import figures_of
@@ -27,8 +27,7 @@ _MOST_BIMODULES = 5_000
 _ROWS_WITH_PLOTS, _ROWS_WITHOUT = 8, 2
 _GENES_OF_A_TERM = 6
 _FEWEST_FOR_SIZES = 8
-_NOUNS = {Kind.VARIANTS: "variant", Kind.PEAKS: "peak", Kind.GENES: "gene"}
-_PROTEINS = ("prot", "protein", "proteins", "adt")
+_NOUNS = {Kind.VARIANTS: "variant", Kind.PEAKS: "peak", Kind.GENES: "gene", Kind.PROTEINS: "protein"}
 
 
 class Excerpt(NamedTuple):
@@ -55,7 +54,7 @@ def gather(mdata: MuData, key: str, asked: pd.Index, max_plotted: int) -> dict[s
     run, mods, numbers = read_run(mdata, key), read_mods(mdata, key), asked[:_MOST_BIMODULES]
     facts = get.bimodules(mdata, numbers, key=key)
     facts = facts.assign(**get.overview(mdata, numbers, key=key))
-    nouns = _nouns(mdata, mods)
+    nouns = _nouns(kinds_of_run(mdata, key), mods)
     if nouns[0] == _NOUNS[Kind.VARIANTS]:
         # The next strongest variants only repeat the lead.
         facts["top_x"] = facts["top_x"].map(lambda top: top.split(", ")[0].removesuffix(" (-)"), "ignore")
@@ -95,9 +94,9 @@ def gather(mdata: MuData, key: str, asked: pd.Index, max_plotted: int) -> dict[s
     }
 
 
-def _nouns(mdata: MuData, mods: tuple[str, str]) -> tuple[str, str]:
+def _nouns(kinds: tuple[Kind, Kind], mods: tuple[str, str]) -> tuple[str, str]:
     """Return what to call one feature of each side."""
-    x, y = ("protein" if mod.lower() in _PROTEINS else _NOUNS.get(kind_of(mdata, mod)) for mod in mods)
+    x, y = map(_NOUNS.get, kinds)
     plain = [f"{shorten(mod, 21)} feature" for mod in mods]
     return (x or plain[0], y or plain[1]) if x != y else (plain[0], plain[1])
 
