@@ -5,11 +5,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core.arrays import FeatureSet, Floats, Indices, Pair, Sets, X, Y
+from ..core.arrays import FeatureSet, Floats, Floats32, Indices, Pair, Sets, X, Y
 from ..core.null import NullDistribution
 from ..core.procedure import Bimodule, Block, Ends, Options
 from ..core.search import Search, SearchEnd
-from .search.partners import strongest_partners
+from .search.partners import first_squares, strongest_partners
 from .search.searches import run_together, search_from
 from .search.steps import Steps
 from .summaries.blocks import Blocks
@@ -54,6 +54,10 @@ class FastData:
         """Return, by y feature, its first step in `search_from`, and the largest |r| in that."""
         firsts = self._steps.first[Y][level]
         return firsts, strongest_partners(self._stepper, firsts, np.sort(self._y_seeds))
+
+    def first_squares(self, level: int) -> Floats32:
+        """Return the r² of each member of the y seeds' first steps in `start`, and 0 for other y features'."""
+        return first_squares(self._stepper, self._steps.first[Y][level], np.sort(self._y_seeds))
 
     def null_distribution(self, pairs: Sequence[Pair]) -> NullDistribution:
         """Return the null law of each pair's sum of r²."""
