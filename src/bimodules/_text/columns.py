@@ -59,6 +59,27 @@ _NAMES = {
     "gene_p_value": "pval_beta adj_beta_pval p_beta bpval bwd_pval pval_perm adj_emp_pval p_perm ppval "
     "pval_emt",
     "p_threshold": "pval_nominal_threshold",
+    # Summary statistics of a GWAS
+    "gwas_position": "GENPOS ps base_pair chr_pos",  # regenie's GENPOS is in bases; BOLT-LMM has BP beside it
+    "gwas_id": "rsid rsids rs_id rs SNP MarkerName MarkerID SNPID ID variant_id variant marker",
+    "gwas_p": "P_BOLT_LMM P_BOLT_LMM_INF P_LINREG p_wald p_lrt p_score",
+    "gwas_log10_p": "mlogp log(P) LP neg_log10_pval neg_log_pvalue minus_log10_p",
+    "effect_allele": "effect_allele EA tested_allele coded_allele A1 ALLELE1 refA",
+    "other_allele": "other_allele non_effect_allele NEA OA non_coded_allele A2 ALLELE0 A0 Allele2 OMITTED AX",
+    "ref": "ref ref_allele reference_allele",
+    "alt": "alt alt_allele alternate_allele",
+    "beta": "beta b Effect effect_size log_odds logOR",
+    "odds_ratio": "odds_ratio OR hazard_ratio HR",
+    "se": "standard_error se StdErr LOG(OR)_SE sebeta beta_se",
+    "z": "z Zscore Z_STAT T_STAT",
+    "chi_square": "CHISQ",
+    "frequency": "effect_allele_frequency EAF effect_allele_freq A1FREQ AF1 Freq1 frequency freq af F_U",
+    "alt_frequency": "af_alt alt_af alt_freq",
+    "maf": "maf minor_allele_frequency minor_AF",
+    "n": "n OBS_CT n_total n_samples sample_size TotalSampleSize n_complete_samples",
+    "n_cases": "n_cases n_case num_cases CASE_CT Nca",
+    "n_controls": "n_controls n_control n_ctrl num_controls CTRL_CT Nco",
+    "test": "test",
 }
 _PUNCTUATION = re.compile(r"[\W_]")
 

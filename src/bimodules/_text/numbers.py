@@ -1,7 +1,7 @@
 """Numbers as people write them: with a decimal point or comma, and with many spellings of "missing"."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 from .._advice import argument
 
 MISSING = frozenset(
-    {"", ".", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null", "None"}
+    {"", ".", "NA", "na", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NAN", "NULL", "null", "None"}
 )
 _NUMBER = re.compile(r"[-+\u2212]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+\u2212]?\d+)?|(?i:inf|infinity))")
 # 1,234 and 1.234 are a thousand and more in one country, and a little over one in the next.
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u2019\xa0\u202f])\d{3}(?:\1\d{3})*")
 _AS_PYTHON = str.maketrans({",": ".", "\u2212": "-"})
+# Gives the line and the column of a cell.
+_Place = Callable[[int], tuple[int, str]]
 
 
 def is_number(cell: str) -> bool:
@@ -40,10 +42,17 @@ class NumberParser:
 
     def __call__(self, cells: Sequence[str], line: int, columns: Sequence[str]) -> NDArray[np.float64]:
         """Parse cells of this line, with NaN where missing. `columns` names them in errors."""
+        return self._parse(cells, lambda i: (line, columns[i]))
+
+    def column(self, cells: Sequence[str], lines: Sequence[int], name: str) -> NDArray[np.float64]:
+        """Parse cells of one column, which stand on these lines."""
+        return self._parse(cells, lambda i: (lines[i], name))
+
+    def _parse(self, cells: Sequence[str], place: _Place) -> NDArray[np.float64]:
         joined = "\t".join(cells)
         for mark in ".,":
             if mark in joined and mark not in self._certain:
-                self._note_mark(mark, cells, line)
+                self._note_mark(mark, cells, place)
         plain = joined.translate(_AS_PYTHON).split("\t") if "," in joined or "\u2212" in joined else cells
         # Python would read the id 1_2 as twelve.
         if "_" not in joined and len(plain) == len(cells):
@@ -57,15 +66,16 @@ class NumberParser:
             except ValueError:
                 pass
         at = next(i for i, cell in enumerate(cells) if cell not in MISSING and not is_number(cell))
+        line, column = place(at)
         raise ValueError(
-            f"{self._path}, line {line:,}, column {columns[at]!r}: {cells[at][:40]!r} is not a number. "
+            f"{self._path}, line {line:,}, column {column!r}: {cells[at][:40]!r} is not a number. "
             "Write numbers without units or thousands separators, and NA or nothing where one is missing."
         )
 
-    def _note_mark(self, mark: str, cells: Sequence[str], line: int) -> None:
-        for cell in cells:
+    def _note_mark(self, mark: str, cells: Sequence[str], place: _Place) -> None:
+        for i, cell in enumerate(cells):
             if mark in cell and is_number(cell):
-                self._first.setdefault(mark, (line, cell))
+                self._first.setdefault(mark, (place(i)[0], cell))
                 if not _EITHER_WAY.fullmatch(cell):
                     self._certain.add(mark)
                     break

@@ -1,0 +1,1 @@
+"""Summary statistics of a GWAS: which column holds what, and their rows on one scale."""
