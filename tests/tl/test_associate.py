@@ -109,7 +109,7 @@ def test_a_run_that_found_nothing():
     mdata = two_modalities(rng.standard_normal((30, 5)), rng.standard_normal((30, 5)))
     mdata.obs["group"] = ["a", "b"] * 15
     bm.tl.bsp(mdata)
-    assert bm.tl.associate(mdata, "group").shape == (0, 7)
+    assert bm.tl.associate(mdata, "group").shape == (0, 12)
 
 
 def _table(path):

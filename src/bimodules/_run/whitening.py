@@ -16,6 +16,7 @@ from ..core.hashing import mix
 from ..core.standardise import Recipe
 from ..core.whitening import Whitening
 from ..core.whitening_fit import MIN_FOR_AUTO, fit_whitening, kinship_of
+from .feature_kinds import Kind
 from .features import read_standardised
 from .request import Request
 from .sides import ModalityInput
@@ -102,7 +103,7 @@ def fit_request(
     if related is None and not is_auto:
         return Fitted(Whitening.of(variances), Y, names)
 
-    side = _side_to_model(sides, recipes, from_genotypes)
+    side = _side_to_model(sides, from_genotypes)
     residuals, mod = _drawn_residuals(sides[side], recipes[side], seed), sides[side].mod
     if not len(residuals):  # standardising will say what is wrong
         return Fitted(Whitening.of(variances), side, names)
@@ -122,18 +123,19 @@ def fit_request(
     return fitted
 
 
-def _side_to_model(sides: Sequence[ModalityInput], recipes: Sequence[Recipe], from_genotypes: bool) -> int:
-    """Choose the side that is near normal, as the null distribution assumes. In doubt it is y."""
-    ranked = [side for side in (X, Y) if sides[side].transform == "rank"]
+def _side_to_model(sides: Sequence[ModalityInput], from_genotypes: bool) -> int:
+    """Choose the side that is near normal, as the null distribution assumes. If nothing tells, it is y."""
+    genotypes = [side for side in (X, Y) if sides[side].kind == Kind.VARIANTS]
+    if from_genotypes and not genotypes:
+        raise ValueError(
+            f"{argument('related', 'genotypes')} needs genotypes, and neither {sides[X].mod!r} nor "
+            f"{sides[Y].mod!r} looks like them. Give a kinship or a column of groups, or name the genotypes "
+            f"with {argument('kind', {sides[X].mod: 'variants'})}."
+        )
+    ranked = [side for side in (X, Y) if sides[side].is_ranked]
     if len(ranked) == 1 and not from_genotypes:
         return ranked[0]
-
-    def is_dosage(side: int) -> bool:
-        keys = sides[side].keys
-        summary = read_standardised(sides[side].matrix, recipes[side], keys, np.argsort(keys)[:64])[1]
-        return bool(summary["lowest"].min() >= 0 and summary["highest"].max() <= 2)
-
-    return X if is_dosage(Y) and not is_dosage(X) else Y
+    return X if genotypes == [Y] else Y
 
 
 def _varying(side: ModalityInput, recipe: Recipe, keys: Hashes, features: Any) -> Floats32:

@@ -105,6 +105,8 @@ class Whitening(NamedTuple):
 
     def among(self, samples: Any) -> "Whitening":
         """Return the map for some of the samples, given as positions, with the same ``a``."""
+        if np.array_equal(samples, np.arange(len(self.scales))):
+            return self
         if (relations := self.relations()) is None:
             return Whitening(self.scales[samples])
         kept = relations[samples] if relations.ndim == 1 else relations[np.ix_(samples, samples)]

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from .._advice import either
+from .._advice import argument, either
+from .._analyses.activity.follows import what_follows
 from .._genome.locality import classify
 from .._genome.spans import describe_loci
-from .._messages import logger
+from .._messages import logger, quote
 from .._mudata.store import read_mods, read_run
 from .._run.feature_names import feature_labels
 from .._run.positions import run_loci, run_positions, window_warning
@@ -29,6 +30,7 @@ def overview(
     bimodule: Selection = None,
     *,
     n_top: int = 3,
+    name_column: str | None = None,
     key: str = "bsp",
     which: Which = "representative",
 ) -> pd.DataFrame:
@@ -38,6 +40,8 @@ def overview(
     ----------
     n_top
         How many features of each modality to name.
+    name_column
+        The column of ``var`` that names them. By default their symbol, or else their name.
 
     Returns
     -------
@@ -54,9 +58,17 @@ def overview(
         Whether its essential edges are ``"cis"``, ``"distal"`` or ``"both"``. The window is that of
         :func:`~bimodules.tl.annotate_locality`, or else 1 Mb, unless that spans whole chromosomes.
     ``top_x``, ``top_y``
-        Its strongest features, by symbol where ``var`` has one. ``(-)`` marks a negative weight.
+        Its strongest features. ``(-)`` marks a negative weight.
     ``top_term``
         Its best term of :func:`~bimodules.tl.go_enrichment` or :func:`~bimodules.tl.gene_set_enrichment`.
+    ``follows``, ``follows_r2``
+        The column of ``obs``, or the depth, that explains most of its activity, and that share. The category
+        that stands out is named, as in ``cell_type: Ast``, with ``(-)`` if it is low, unless it could be a
+        sample's or donor's id. It takes an adjusted r² of 0.1, and p ≤ 0.05 after Bonferroni's correction
+        over columns and representatives. :func:`~bimodules.tl.associate` gives all the tests.
+    ``n_left``
+        For genotypes: how many members of the other modality stay significant with that column as a
+        covariate. Few are left where the column is a confounder, or is itself an effect of the locus.
 
     Examples
     --------
@@ -69,6 +81,12 @@ def overview(
     """
     check_count("n_top", n_top, least=1)
     run, mods = read_run(mdata, key), read_mods(mdata, key)
+    known = dict.fromkeys(name for mod in mods if mod in mdata.mod for name in mdata.mod[mod].var)
+    if name_column is not None and name_column not in known:
+        raise KeyError(
+            f"{argument('name_column', name_column)} is in neither modality's var. "
+            f"They have {quote(known, 10) or 'no columns'}."
+        )
     numbers = select_ids(mdata, bimodule, key=key, which=which)
     table = run["bimodules"].loc[numbers]
     members = members_as_far_as_known(mdata, key, numbers.unique())
@@ -76,8 +94,8 @@ def overview(
     texts = {
         "locus": _loci(members, mods, positions),
         "locality": _localities(mdata, key, positions),
-        "top_x": _top_features(mdata, members, mods[0], n_top),
-        "top_y": _top_features(mdata, members, mods[1], n_top),
+        "top_x": _top_features(mdata, members, mods[0], n_top, name_column),
+        "top_y": _top_features(mdata, members, mods[1], n_top, name_column),
         "top_term": _top_terms(run),
     }
     return table[["n_x", "n_y"]].assign(
@@ -85,6 +103,7 @@ def overview(
         log10_p=table["log10_p"],
         q_value=table.get("q_value", np.nan),
         **{name: text.astype(object).reindex(numbers) for name, text in texts.items()},
+        **what_follows(mdata, key, numbers.unique()).reindex(numbers),
     )
 
 
@@ -123,12 +142,14 @@ def _localities(mdata: MuData, key: str, positions: tuple[pd.DataFrame, pd.DataF
     return (cis + 2 * distal).map({1: "cis", 2: "distal", 3: "both"})
 
 
-def _top_features(mdata: MuData, members: pd.DataFrame, mod: str, n_top: int) -> pd.Series:
+def _top_features(
+    mdata: MuData, members: pd.DataFrame, mod: str, n_top: int, name_column: str | None
+) -> pd.Series:
     of_mod = members[members["modality"] == mod].dropna(subset="strength")
     # Rounded, so that duplicate markers tie and the first is the one that leads its signal.
     order = np.argsort(-of_mod["strength"].to_numpy(dtype=np.float32), kind="stable")
     top = of_mod.iloc[order].groupby("bimodule").head(n_top)
-    labels = feature_labels(mdata, mod, top["feature"]) + np.where(top["weight"] < 0, " (-)", "")
+    labels = feature_labels(mdata, mod, top["feature"], name_column) + np.where(top["weight"] < 0, " (-)", "")
     return pd.Series(labels, top["bimodule"], dtype=object).groupby(level=0).agg(", ".join)
 
 

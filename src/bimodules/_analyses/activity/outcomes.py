@@ -8,6 +8,7 @@ from mudata import MuData
 
 from ..._messages import count, logger, quote
 from ..._mudata.masks import find_annotation
+from ...core.arrays import Counts
 
 
 class Outcome(NamedTuple):
@@ -19,6 +20,16 @@ class Outcome(NamedTuple):
     categories: list[str]
     """Empty for numbers."""
 
+    @property
+    def codes(self) -> Counts:
+        """The number of each sample's category."""
+        return (self.columns.to_numpy() @ np.arange(1, len(self.categories))).astype(np.int64)
+
+    @property
+    def sizes(self) -> Counts:
+        """The number of samples in each category."""
+        return np.bincount(self.codes)
+
 
 def read_outcome(mdata: MuData, outcome: str | pd.Series, samples: pd.Index) -> Outcome:
     """Code the outcome of these samples, leaving out those that have none."""
@@ -29,7 +40,11 @@ def read_outcome(mdata: MuData, outcome: str | pd.Series, samples: pd.Index) -> 
             f"{'the obsm key ' + repr(outcome) if isinstance(outcome, str) else type(outcome).__name__}."
         )
     name = "outcome" if column.name is None else str(column.name)
-    values = _known_values(column.set_axis(column.index.astype(str)), name, samples)
+    return code_outcome(name, _known_values(column.set_axis(column.index.astype(str)), name, samples))
+
+
+def code_outcome(name: str, values: pd.Series) -> Outcome:
+    """Code values of which none is missing, refusing those that cannot be tested."""
     if values.dtype.kind in "mM":
         raise TypeError(f"{name!r} holds dates or times. Turn it into numbers or categories.")
     if values.nunique() < 2:

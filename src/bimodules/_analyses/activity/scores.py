@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from mudata import MuData
+from scipy import sparse
 
 from ..._mudata.store import all_or_nothing, make_writable
 from ..._run.problem import Problem
-from ..._run.reload import load_residuals
-from ..._run.rows import members_of
-from ..._run.weights import as_scores, each_bimodule
+from ..._run.reload import member_names, reload_run
+from ..._run.rows import rows_among
+from ..._run.session import StandardisedData
+from ..._run.weights import as_scores, weighted_members
 from ...core.arrays import Floats
-from ...core.weights import activities
+
+_BLOCK_VALUES = 2**22  # 32 MB of float64
 
 
 class Scores(NamedTuple):
@@ -26,12 +29,28 @@ class Scores(NamedTuple):
 
 def compute_scores(mdata: MuData, key: str, numbers: pd.Index) -> Scores:
     """Score these bimodules on the run's samples, with its covariates removed."""
-    residuals = load_residuals(mdata, key, numbers)
-    problem = residuals.problem
-    values = np.empty((2, len(problem.samples), len(numbers)))
-    for column, (_, x, y) in enumerate(each_bimodule(residuals, members_of(mdata, key, numbers), numbers)):
-        values[:, :, column] = as_scores(problem, np.stack(activities(x, y)))
-    return Scores(problem, values)
+    with reload_run(mdata, key, member_names(mdata, key, numbers)) as (_, data):
+        values = scores_of(data, weighted_members(mdata, key, numbers), numbers)
+        return Scores(data.problem, values.transpose(0, 2, 1))
+
+
+def scores_of(data: StandardisedData, members: pd.DataFrame, numbers: pd.Index) -> Floats:
+    """Return side by bimodule by sample. Members are read a few at a time, and each only once."""
+    problem = data.problem
+    scores = np.zeros((2, len(numbers), len(problem.samples)))
+    step = max(16, _BLOCK_VALUES // len(problem.samples))
+    for side, mod in enumerate(problem.mods):
+        of_side = members[(members["modality"] == mod) & members["bimodule"].isin(numbers)]
+        features, columns = np.unique(rows_among(data.names[side], of_side["feature"]), return_inverse=True)
+        places = numbers.get_indexer(of_side["bimodule"]), columns
+        weights = sparse.csc_array((of_side["weight"], places), shape=(len(numbers), len(features)))
+        sums = np.zeros((len(numbers), problem.space.n_dims))
+        for start in range(0, len(features), step):
+            part = weights[:, start : start + step].tocsr()
+            holders = np.flatnonzero(np.diff(part.indptr))
+            sums[holders] += part[holders] @ data.take(side, features[start : start + step])
+        scores[side] = as_scores(problem, sums)
+    return scores
 
 
 def write_scores(mdata: MuData, key: str, scores: Mapping[str, pd.DataFrame]) -> None:
