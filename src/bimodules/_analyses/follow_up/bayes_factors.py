@@ -49,28 +49,35 @@ def of_each(x: Floats, genes: Floats, df: int) -> Floats:
     return from_r2((unit(genes) @ x.T) ** 2, df)
 
 
-def of_all(x: Floats, genes: Floats, df: int) -> Floats:
-    """Return the log Bayes factor of each variant on all these genes at once.
+def of_all(x: Floats, genes: Floats, df: int, given: Floats | None = None) -> Floats:
+    """Return the log Bayes factor of each variant on all these genes at once, beside the variants `given`.
 
     A sum over the genes would count the noise that they share once for each.
     """
-    genes = unit(genes)
+    basis = genes[:0] if given is None or not len(given) else _components(given)
+    genes = unit(genes - (genes @ basis.T) @ basis)
     if len(genes) > (most := max(1, df // _SAMPLES_PER_COMPONENT)):
         # With the noise of each at 1, the leading components keep a single strong gene too.
         genes = genes / np.sqrt(1 - np.minimum(((genes @ x.T) ** 2).max(axis=1, keepdims=True), MAX_R2))
-    _, lengths, components = np.linalg.svd(genes, full_matrices=False)
-    components = components[:most][lengths[:most] >= 1e-4 * lengths[0]]
-    return from_r2(((components @ x.T) ** 2).sum(axis=0), df, len(components))
+    components = _components(genes)[:most]
+    squares = (np.vstack([basis, components]) @ x.T) ** 2
+    left = np.maximum(1 - squares[: len(basis)].sum(axis=0), 1e-4)
+    return from_r2(squares[len(basis) :].sum(axis=0) / left, df - len(basis), max(1, len(components)))
+
+
+def _components(rows: Floats) -> Floats:
+    """Return an orthonormal basis of the rows, with the principal components first."""
+    if len(rows) > rows.shape[1]:
+        variances, axes = np.linalg.eigh(rows.T @ rows)
+        return axes.T[variances > 1e-8 * variances[-1]][::-1]
+    variances, loadings = np.linalg.eigh(rows @ rows.T)
+    return unit(loadings.T[variances > 1e-8 * variances[-1]][::-1] @ rows)
 
 
 def joint_effects(leads: Floats, genes: Floats, acts: Mask) -> Floats:
     """Regress each gene on the leads that act on it. `acts` and the result are genes by leads."""
-    effects = np.zeros(acts.shape)
-    patterns, pattern_of = np.unique(acts, axis=0, return_inverse=True)
-    for number, pattern in enumerate(patterns):
-        rows = pattern_of.ravel() == number
-        effects[np.ix_(rows, pattern)] = genes[rows] @ np.linalg.pinv(leads[pattern], 1e-4)
-    return effects
+    ld = (leads @ leads.T) * (acts[:, :, None] & acts[:, None]) + (1 - MAX_R2) * np.eye(len(leads))
+    return np.linalg.solve(ld, ((genes @ leads.T) * acts)[..., None])[..., 0]
 
 
 def of_signal(x: Floats, leads: Floats, genes: Floats, acts: Mask, signal: int, df: int) -> Floats:
@@ -78,4 +85,7 @@ def of_signal(x: Floats, leads: Floats, genes: Floats, acts: Mask, signal: int, 
     genes, acts = genes[acts[:, signal]], acts[acts[:, signal]]
     effects = joint_effects(leads, genes, acts)
     effects[:, signal] = 0
-    return of_all(x, genes - effects @ leads, df)
+    # Effects that were fitted beside this signal's lead favour that lead, so those that act on most of these
+    # genes are fitted again beside each variant.
+    again = (acts.mean(axis=0) > 0.5) & (np.arange(len(leads)) != signal)
+    return of_all(x, genes - effects @ leads, df, leads[again])

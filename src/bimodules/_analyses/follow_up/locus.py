@@ -22,7 +22,7 @@ MIN_LOG_BF = math.log(20)
 # The log odds against each effect of a gene after its first. Chosen on simulated pairs of linked eQTLs.
 _FURTHER_EFFECT = -math.log(5)
 # Limits of work, which few loci reach.
-_MAX_ROUNDS, _MAX_SUBSETS = 30, 2000
+_MAX_ROUNDS, _MAX_SUBSETS, _MAX_CLUMPS = 30, 2000, 12
 
 
 class Signal(NamedTuple):
@@ -53,14 +53,44 @@ def fit_locus(x: Floats, genes: Floats, df: int) -> list[Signal]:
     denoised, signals = bf.unit(genes - left + private), []
     while len(refined := _refine(x, genes, denoised, leads, acts, df)) > len(signals):
         signals = refined
-        leads = np.array([signal.log_bf.argmax() for signal in signals])
-        acts = np.column_stack([signal.genes for signal in signals])
-        # A signal may be too weak for each gene, and plain in all.
-        further = bf.of_all(x, genes - bf.joint_effects(x[leads], genes, acts) @ x[leads], df)
-        if bf.log_mean(further) < MIN_LOG_BF:
+        if (proposal := _one_more(x, genes, signals, df)) is None:
             break
-        leads, acts = np.append(leads, further.argmax()), np.column_stack([acts, np.ones(len(genes), bool)])
+        leads, acts = proposal
     return signals
+
+
+def _one_more(x: Floats, genes: Floats, signals: list[Signal], df: int) -> tuple[Counts, Mask] | None:
+    """Return the leads and their genes with one more signal, if the data call for one."""
+    leads = np.array([signal.log_bf.argmax() for signal in signals])
+    acts = np.column_stack([signal.genes for signal in signals])
+    effects = bf.joint_effects(x[leads], genes, acts)
+    left = genes - effects @ x[leads]
+    # A signal may be too weak for each gene, and plain in all.
+    if bf.log_mean(further := bf.of_all(x, left, df)) >= MIN_LOG_BF:
+        return np.append(leads, further.argmax()), np.column_stack([acts, np.ones(len(genes), bool)])
+    # A variant that tags two causes can beat both, and then no step of one lead gets away from it.
+    for k, signal in enumerate(signals):
+        alone = left[signal.genes] + effects[signal.genes, k, None] * x[leads[k]]
+        first = _first_of_best_pair(x, alone)
+        second = bf.of_all(x, alone, df, x[[first]])
+        if signal.log_bf[first] - signal.log_bf.max() + bf.log_mean(second) >= MIN_LOG_BF:
+            leads[k] = first
+            return np.append(leads, second.argmax()), np.column_stack([acts, signal.genes])
+    return None
+
+
+def _first_of_best_pair(x: Floats, genes: Floats) -> int:
+    """Pair the strongest variant of each clump with every other, and return that of the best pair."""
+    r = genes @ x.T
+    strength, explained = (r**2).sum(axis=0), {}
+    is_free = strength >= strength.max() / 4
+    while is_free.any() and len(explained) < _MAX_CLUMPS:
+        first = int(np.argmax(strength * is_free))
+        ld = x @ x[first]
+        added = strength - 2 * ld * (r[:, first] @ r) + ld**2 * strength[first]
+        explained[first] = strength[first] + (added / np.maximum(1 - ld**2, 0.1)).max()
+        is_free &= ld**2 < 0.8
+    return max(explained, key=explained.__getitem__)
 
 
 def _acts(probability: Floats) -> Mask:
