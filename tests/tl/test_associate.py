@@ -4,10 +4,11 @@ import pytest
 from anndata import AnnData
 from mudata import MuData
 from scipy import stats
-from support import real_data
+from support import real_data, related_data
 from support.helpers import planted, two_modalities
 
 import bimodules as bm
+from bimodules.core.whitening import Whitening
 
 
 @pytest.fixture
@@ -112,6 +113,59 @@ def test_a_run_that_found_nothing():
     assert bm.tl.associate(mdata, "group").shape == (0, 12)
 
 
+@pytest.mark.parametrize("mod", ["x", "y"])
+def test_an_outcome_that_a_member_measures_is_called_circular(mdata, mod):
+    feature = bm.get.edges(mdata, 0)[mod].iloc[0]
+    values = np.exp(mdata[mod].to_df()[feature]).iloc[5:].rename("level")
+    with pytest.warns(UserWarning, match=f"Circular test: '{mod}' measures 'level' itself, as '{feature}'"):
+        table = bm.tl.associate(mdata, values)
+    holders = bm.get.members(mdata).query("feature == @feature")["bimodule"]
+    assert set(table.index[table["circular"]]) == set(holders)
+    other = "xy".replace(mod, "")
+    alone = bm.tl.associate(mdata, values, mod=other)
+    pd.testing.assert_series_equal(
+        table[f"p_value_{other}"], alone["p_value"], check_names=False, check_like=True
+    )
+
+
+@pytest.fixture(scope="module")
+def donors():
+    mdata = related_data.donors(0, p=60, q=40, n_planted=6)
+    group = mdata.obs["group"].to_numpy()
+    mdata.obsp["kinship"] = (group[:, None] == group).astype(float)
+    bm.tl.bsp(mdata, related="kinship", key_added="kinship")
+    bm.tl.bsp(mdata, related="group")
+    bm.tl.score(mdata)
+    return mdata
+
+
+def test_an_outcome_of_donors_gets_the_test_of_their_means(donors, caplog):
+    outcome = donors["y"].to_df()["y0"].groupby(donors.obs["group"]).transform("mean") ** 3
+    means = donors.obsm["bsp_scores"].assign(outcome=outcome).groupby(donors.obs["group"]).mean()
+    with caplog.at_level("INFO", "bimodules"):
+        table = bm.tl.associate(donors, outcome)
+    assert "bm.tl.coloc" in caplog.text
+    for number, row in table.iterrows():
+        expected = stats.pearsonr(means[f"bsp_{number}_x"], means["outcome"]).pvalue
+        # The variance ratio stops at 100, which moves F by under 1%.
+        assert np.log(row["p_value_x"]) == pytest.approx(np.log(expected), rel=0.01)
+
+
+def test_the_donors_themselves_cannot_be_tested(donors, caplog):
+    assert bm.tl.associate(donors, donors.obs["group"].astype(str))["p_value"].isna().all()
+    assert "tells apart all the groups" in caplog.text
+
+
+@pytest.mark.parametrize("n_missing", [0, 12])
+def test_a_kinship_is_not_decomposed_again_and_gives_what_its_groups_give(donors, n_missing, monkeypatch):
+    outcome = pd.Series(np.random.default_rng(0).standard_normal(300), donors.obs_names).iloc[n_missing:]
+    expected = bm.tl.associate(donors, outcome)
+    monkeypatch.delattr(Whitening, "of")
+    found = bm.tl.associate(donors, outcome, key="kinship")
+    np.testing.assert_allclose(found["r_squared"], expected["r_squared"], rtol=0.02, atol=1e-5)
+    np.testing.assert_allclose(found["p_value"], expected["p_value"], rtol=0.05)
+
+
 def _table(path):
     return pd.read_csv(path, sep="\t", index_col=0).rename(index=str).rename_axis(None)
 
@@ -147,19 +201,3 @@ def test_real_outcomes_are_found_and_shuffled_ones_are_not(shared, load, outcome
     print(f"q = {real['q_value'].min():.2g}; shuffled: {share:.3f} under 0.05, KS p {uniformity.min():.2f}")
     assert real["q_value"].min() < 0.01
     assert uniformity.min() > 0.01 / len(uniformity)
-
-
-def test_repeated_donors_keep_the_level_if_the_run_knew_of_them():
-    rng = np.random.default_rng(0)
-    factor = np.repeat(rng.standard_normal((30, 1)), 6, axis=0) + rng.standard_normal((180, 1))
-    x, y = np.repeat(rng.standard_normal((2, 30, 20)), 6, axis=1) + rng.standard_normal((2, 180, 20))
-    x[:, :4], y[:, :4] = x[:, :4] + 2 * factor, y[:, :4] + 2 * factor
-    mdata = two_modalities(x, y)
-    mdata.obs["donor"] = [f"d{i // 6}" for i in range(180)]
-    outcomes = [pd.Series(np.repeat(own, 6), mdata.obs_names) for own in rng.standard_normal((40, 30))]
-    mean_f = []
-    for related in (None, "donor"):
-        bm.tl.bsp(mdata, related=related, alpha=0.001)
-        mean_f.append(np.mean([bm.tl.associate(mdata, own).loc[0, "statistic"] for own in outcomes]))
-    # F has mean 1, and its mean over 40 draws a standard error of 0.23.
-    assert mean_f[1] < 1.7 < mean_f[0]

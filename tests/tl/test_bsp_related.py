@@ -13,8 +13,11 @@ from support.misleading_data import reordered
 
 import bimodules as bm
 from bimodules._analyses.reliability import tails
-from bimodules._run.problem import Shuffle
+from bimodules._analyses.reliability.deflation import measure_deflation
+from bimodules._run.features import read_standardised
+from bimodules._run.problem import Shuffle, pose_problem
 from bimodules._run.reload import reload_run
+from bimodules._run.request import Request
 from bimodules._run.stored import amended_request
 from bimodules.core.whitening import Whitening
 
@@ -242,3 +245,34 @@ def test_nan_is_refused_before_a_kinship_is_decomposed(mod, monkeypatch):
     monkeypatch.delattr(Whitening, "of")
     with pytest.raises(ValueError, match=f"'{mod}' has NaN.*'{mod}3'.*missing='mean'"):
         bm.tl.bsp(mdata, related="genotypes")
+
+
+@pytest.mark.parametrize("coding", [lambda calls: calls - 1, lambda calls: 2 * calls])
+@pytest.mark.parametrize("mods", [("x", "y"), ("y", "x")])
+def test_the_kinship_comes_from_the_genotypes_however_they_are_coded(coding, mods):
+    mdata = related_data.families(0, p=200, q=20)
+    calls, traits = mdata["x"].X, mdata["y"].X
+    expected = pose_problem(mdata, Request(related="genotypes")).fitted.whitening
+    mdata["x"].X, mdata["y"].X = coding(calls), (traits - traits.min(axis=0)) / np.ptp(traits, axis=0)
+    found = pose_problem(mdata, Request(mods=mods, related="genotypes")).fitted.whitening
+    np.testing.assert_allclose(found.relations(), expected.relations(), atol=1e-3)
+
+
+def test_a_kinship_is_not_made_from_traits():
+    mdata = two_modalities(*np.random.default_rng(0).random((2, 40, 30)))
+    with pytest.raises(ValueError, match="needs genotypes, and neither 'x' nor 'y'"):
+        bm.tl.bsp(mdata, related="genotypes")
+
+
+@pytest.mark.parametrize(("n_loci", "is_low"), [(15, True), (600, False)])
+def test_a_kinship_from_few_loci_deflates(n_loci, is_low):
+    """Each gene has one strong locus, as in a cross. Only where loci are few does it make up the kinship."""
+    rng = np.random.default_rng(0)
+    x = rng.binomial(2, 0.5, (200, n_loci)).astype(float)
+    mdata = two_modalities(x, x[:, np.arange(100) % n_loci] + rng.standard_normal((200, 100)))
+    problem = pose_problem(mdata, Request(related="genotypes"))
+    x, y = (
+        read_standardised(side.matrix, problem.source(i).recipe, side.keys, np.arange(len(side.keys)))[0]
+        for i, side in enumerate(problem.sides)
+    )
+    assert measure_deflation(x, y, problem.space, problem.df, 0).is_low == is_low

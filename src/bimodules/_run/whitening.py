@@ -66,14 +66,28 @@ class Fitted(NamedTuple):
         names = {name: str(run["params"][name]) for name in ARGUMENTS if name in run["params"]}
         return cls(whitening, "xy".index(entry["side"]), names)
 
-    def arguments(self, samples: pd.Index) -> dict[str, Any]:
-        """Return the arguments that fit it anew."""
+    def arguments(self, samples: pd.Index, mdata: MuData | None = None) -> dict[str, Any]:
+        """Return the arguments that fit it anew. Stored values stand in for names that `mdata` has lost."""
         arguments: dict[str, Any] = dict.fromkeys(ARGUMENTS) | self.names
-        if self.names.get("sample_weights") == FROM_TABLE:
+        stored = [
+            name
+            for name, given in self.names.items()
+            if given == FROM_TABLE or (mdata is not None and _is_lost(mdata, given))
+        ]
+        if "sample_weights" in stored:
             arguments["sample_weights"] = pd.Series(self.whitening.scales**2, samples)
-        if self.names.get("related") == FROM_TABLE and (relations := self.whitening.relations()) is not None:
+        if "related" in stored and (relations := self.whitening.relations()) is not None:
             arguments["related"] = pd.DataFrame(relations, samples, samples if relations.ndim == 2 else None)
         return arguments
+
+
+def _is_lost(mdata: MuData, given: str) -> bool:
+    holders = [
+        ("", mdata),
+        *((prefix, adata) for mod, adata in mdata.mod.items() for prefix in ("", f"{mod}:")),
+    ]
+    known = {f"{prefix}{name}" for prefix, each in holders for name in (*each.obs, *each.obsm, *each.obsp)}
+    return given not in {"auto", "genotypes", *known}
 
 
 def fit_request(

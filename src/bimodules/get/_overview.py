@@ -90,7 +90,7 @@ def overview(
     numbers = select_ids(mdata, bimodule, key=key, which=which)
     table = run["bimodules"].loc[numbers]
     members = members_as_far_as_known(mdata, key, numbers.unique())
-    positions = run_positions(mdata, key, needed=0)
+    positions, follows = run_positions(mdata, key, needed=0), what_follows(mdata, key, numbers.unique())
     texts = {
         "locus": _loci(members, mods, positions),
         "locality": _localities(mdata, key, positions),
@@ -103,8 +103,18 @@ def overview(
         log10_p=table["log10_p"],
         q_value=table.get("q_value", np.nan),
         **{name: text.astype(object).reindex(numbers) for name, text in texts.items()},
-        **what_follows(mdata, key, numbers.unique()).reindex(numbers),
+        follows=_column_and_level(follows).reindex(numbers),
+        follows_r2=follows["r_squared"].reindex(numbers),
+        n_left=follows["n_left"].reindex(numbers),
     )
+
+
+def _column_and_level(follows: pd.DataFrame) -> pd.Series:
+    texts = {
+        row.Index: f"{row.column}: {row.level}{' (-)' * row.is_low}" if row.level else row.column
+        for row in follows[follows["column"] != ""].itertuples()
+    }
+    return pd.Series(texts, dtype=object)
 
 
 def _loci(members: pd.DataFrame, mods: tuple[str, str], positions: tuple[pd.DataFrame, ...]) -> pd.Series:

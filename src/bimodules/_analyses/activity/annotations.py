@@ -29,6 +29,7 @@ def obs_columns(mdata: MuData, samples: pd.Index) -> dict[str, pd.Series]:
     """Return the known values of each column of every ``obs``. Copies and our scores are left out."""
     columns: dict[str, pd.Series] = {}
     seen = set()
+    pulled = {f"{mod}:{name}" for mod, adata in mdata.mod.items() for name in adata.obs}
     for mod, holder in [("", mdata), *mdata.mod.items()]:
         if not holder.obs_names.is_unique:
             continue
@@ -36,7 +37,8 @@ def obs_columns(mdata: MuData, samples: pd.Index) -> dict[str, pd.Series]:
         for name, column in holder.obs.items():
             is_score = (match := _SCORE.fullmatch(str(name))) and match[1] in mdata.mod
             values = column.iloc[rows[rows >= 0]].dropna().infer_objects()
-            if is_score or len(values) < _MIN_SAMPLES or not values.iloc[:100].map(np.isscalar).all():
+            is_plain = all(map(np.isscalar, values.iloc[:100]))
+            if is_score or name in pulled or len(values) < _MIN_SAMPLES or not is_plain:
                 continue
             if (checksum := checksum_of({"": values})) not in seen:
                 seen.add(checksum)

@@ -21,7 +21,7 @@ from ...core.flavors import FLAVORS
 from ...core.null import Level, step_log_p, traces_of_rows
 from .annotations import MIN_GROUP, checksum_of, depths, may_be_identifiers, obs_columns, usable_outcomes
 from .model import Association, Model
-from .outcomes import Outcome
+from .outcomes import Outcome, code_outcome
 from .scores import scores_of
 
 _LEVEL = 0.05  # family-wise, over all columns and representatives
@@ -52,7 +52,7 @@ def follows_entry(mdata: MuData, data: StandardisedData, run: Mapping[str, Any])
 
 
 def what_follows(mdata: MuData, key: str, numbers: pd.Index) -> pd.DataFrame:
-    """Return `follows`, `follows_r2` and `n_left`: as stored while ``obs`` is as it was, or else anew."""
+    """Return `best_columns` with `n_left`: as stored while ``obs`` is as it was, or else computed anew."""
     run = read_run(mdata, key)
     stored = run.get("follows", {"obs": "", "table": _empty(numbers[:0])})
     table, columns = stored["table"], obs_columns(mdata, pd.Index(run["samples"], dtype=object))
@@ -64,13 +64,34 @@ def what_follows(mdata: MuData, key: str, numbers: pd.Index) -> pd.DataFrame:
         except (ValueError, KeyError, MemoryError) as error:
             if columns:
                 logger.info(f"Not testing what the bimodules follow in today's obs. {error.args[0]}")
-    table = table.reindex(numbers).astype({"follows": object})
-    return table.assign(follows=table["follows"].where(table["follows"] != ""))
+    known = table.astype({"column": object, "level": object})
+    return pd.concat([known, _empty(numbers.difference(table.index))]).loc[numbers]
+
+
+def best_columns(
+    columns: Mapping[str, pd.Series], problem: Problem, activity: Floats, numbers: pd.Index, n_found: int
+) -> pd.DataFrame:
+    """Return each bimodule's best `column`, its `level` and `r_squared`. A text is empty if there is none.
+
+    `is_low` marks a level that stands out by low activity. `n_found` counts the run's representatives.
+    """
+    table, best = _empty(numbers), np.full(len(numbers), _LEAST_R2)
+    for outcome, test in screen_columns(columns, problem, activity, problem.covariates):
+        # Adjusted, or columns with many categories would win by chance.
+        adjusted = 1 - (1 - test.r_squared) * sum(test.df) / test.df[1]
+        better = (test.p_value <= _LEVEL / len(columns) / n_found) & (adjusted > best + 1e-6)
+        if better.any():
+            best[better] = adjusted[better]
+            level, is_low = _outstanding_levels(outcome, test, problem)
+            found = table.assign(column=outcome.name, level=level, is_low=is_low, r_squared=test.r_squared)
+            table.loc[better] = found.loc[better]
+    return table
 
 
 def _empty(numbers: pd.Index) -> pd.DataFrame:
-    return pd.DataFrame({"follows": "", "follows_r2": np.nan, "n_left": np.nan}, numbers).astype(
-        {"follows": object}
+    none = pd.Series("", numbers, object)
+    return pd.DataFrame(
+        {"column": none, "level": none, "is_low": False, "r_squared": np.nan, "n_left": np.nan}
     )
 
 
@@ -82,41 +103,31 @@ def _table(
     numbers: pd.Index,
     columns: Mapping[str, pd.Series],
 ) -> pd.DataFrame:
-    problem, table = data.problem, _empty(numbers)
+    problem, n_found = data.problem, run["bimodules"]["representative"].sum()
     if not len(numbers) or not (columns := {**depths(mdata, problem), **columns}):
-        return table
-    level = _LEVEL / len(columns) / run["bimodules"]["representative"].sum()
-    step, by_bimodule = max(16, _BATCH_VALUES // len(problem.samples)), members.groupby("bimodule")
-    for batch in (numbers[start : start + step] for start in range(0, len(numbers), step)):
-        activity = scores_of(data, members, batch).mean(axis=0)
-        best, chosen = np.full(len(batch), _LEAST_R2), {}
-        for outcome, test in screen_columns(columns, problem, activity, problem.covariates):
-            # Adjusted, or columns with many categories would win by chance.
-            adjusted = 1 - (1 - test.r_squared) * sum(test.df) / test.df[1]
-            better = np.flatnonzero((test.p_value <= level) & (adjusted > best + 1e-6))
-            best[better] = adjusted[better]
-            chosen |= dict.fromkeys(better, outcome)
-            table.loc[batch[better], "follows"] = _labels(outcome, test, problem)[better]
-            table.loc[batch[better], "follows_r2"] = test.r_squared[better]
-        if [side.kind for side in problem.sides].count(Kind.VARIANTS) == 1:
-            for place, outcome in chosen.items():
-                table.at[batch[place], "n_left"] = _n_left(
-                    data, run, by_bimodule.get_group(batch[place]), outcome
-                )
+        return _empty(numbers)
+    step = max(16, _BATCH_VALUES // len(problem.samples))
+    table = pd.concat(
+        best_columns(columns, problem, scores_of(data, members, batch).mean(axis=0), batch, n_found)
+        for batch in (numbers[start : start + step] for start in range(0, len(numbers), step))
+    )
+    if [side.kind for side in problem.sides].count(Kind.VARIANTS) == 1:
+        by_bimodule = members.groupby("bimodule")
+        for number, name in table["column"][table["column"] != ""].items():
+            outcome = code_outcome(name, columns[name])
+            table.at[number, "n_left"] = _n_left(data, run, by_bimodule.get_group(number), outcome)
     return table
 
 
-def _labels(outcome: Outcome, test: Association, problem: Problem) -> np.ndarray:
-    """Name the column, with the category that stands out most as high or, far more so, as low."""
+def _outstanding_levels(outcome: Outcome, test: Association, problem: Problem) -> tuple[Any, Any]:
+    """Return the category that stands out most as high or, if far more so, as low; and whether it is low."""
     if test.df[0] != len(outcome.categories) - 1 or may_be_identifiers(outcome, problem):
-        return np.full(len(test.p_value), outcome.name, dtype=object)
+        return "", False
     sizes, means = outcome.sizes, np.column_stack([np.zeros(len(test.p_value)), test.coefficients])
     z = (means - means @ sizes[:, None] / sizes.sum()) * np.sqrt(sizes / (1 - sizes / sizes.sum()))
-    z[:, sizes < MIN_GROUP] = 0
-    names = np.array([f"{outcome.name}: {category}" for category in outcome.categories], dtype=object)
-    names[sizes < MIN_GROUP] = outcome.name
     is_low = -z.min(axis=1) > 2 * z.max(axis=1)
-    return np.where(is_low, names[z.argmin(axis=1)] + " (-)", names[z.argmax(axis=1)])
+    names = np.where(sizes < MIN_GROUP, "", np.array(outcome.categories, dtype=object))
+    return names[np.where(is_low, z.argmin(axis=1), z.argmax(axis=1))], is_low
 
 
 def _n_left(data: StandardisedData, run: Mapping[str, Any], members: pd.DataFrame, outcome: Outcome) -> int:
