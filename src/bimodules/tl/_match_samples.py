@@ -1,0 +1,88 @@
+"""Samples whose two modalities do not belong together."""
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from .._analyses.reliability.mixups import least_correlation, match_on, strong_pairs
+from .._analyses.reliability.sample_matching import Matches
+from .._messages import count, logger, quote, warn
+from .._mudata.store import read_mods, read_run
+from .._run.reload import load_residuals
+from .._run.selection import select_edges
+
+
+def match_samples(mdata: MuData, *, key: str = "bsp") -> pd.DataFrame:
+    """Find mixed-up samples, and whose they really are.
+
+    The run's strongest independent pairs of features, such as local eQTLs, are a fingerprint by which each
+    sample's y is compared with every sample's x (after Broman et al. 2015, G3 5:2177). That takes some dozens
+    of strong pairs. With too few, as in single cells, it warns that it cannot tell. It never relabels.
+    A swap between identical twins, or between two samples of one donor, cannot be seen.
+
+    Returns
+    -------
+    A row for each sample of the run. Nothing is stored. Where it cannot tell, no sample is ``mismatched``
+    and the other columns are NaN.
+
+    ``mismatched``
+        Whether its y and its x come from different samples. Which of the two labels is wrong takes other
+        evidence, such as sex, plates or a third modality.
+    ``best_match``
+        The label in x that belongs to this sample's y: the same label unless it is mismatched, and NaN if no
+        sample of the run fits.
+    ``score``
+        How well its y fits the x of the same label: the log likelihood ratio of one sample against two.
+        One with many gaps scores near 0. A failed assay can be mismatched too, with no ``best_match``.
+    ``best_score``
+        The same for ``best_match``.
+
+    Examples
+    --------
+    >>> import anndata, mudata, numpy as np, bimodules as bm
+    >>> rng = np.random.default_rng(0)
+    >>> calls = rng.binomial(2, 0.4, (100, 60))
+    >>> genes = 2 * calls + rng.normal(size=(100, 60))
+    >>> genes[[3, 7]] = genes[[7, 3]]
+    >>> mdata = mudata.MuData({"snps": anndata.AnnData(calls), "rna": anndata.AnnData(genes)})
+    >>> bm.tl.bsp(mdata)
+    >>> bm.tl.match_samples(mdata).query("mismatched")["best_match"].to_dict()
+    {'3': '7', '7': '3'}
+    """
+    samples, (x, y) = pd.Index(read_run(mdata, key)["samples"], dtype=object), read_mods(mdata, key)
+    if (matches := _match(mdata, key)) is None:
+        warn(
+            f"Cannot tell whether samples are mixed up: {x!r} and {y!r} have too few strong, independent "
+            "pairs of features to tell one sample from another."
+        )
+        unknown = np.full(len(samples), np.nan)
+        best, scores, best_scores, mismatched = np.full(len(samples), -1), unknown, unknown, unknown > 0
+    else:
+        best, scores, mismatched = matches.best, matches.scores, matches.mismatched
+        best_scores = np.where(best >= 0, matches.best_scores, np.nan)
+        which = f": {quote(samples[mismatched])}" if mismatched.any() else ""
+        logger.info(
+            f"By {matches.n_pairs} pairs of features, {x!r} and {y!r} are mismatched in {mismatched.sum():,} "
+            f"of {count(len(samples), 'sample')}{which}."
+        )
+    columns = {
+        "best_match": samples.to_series().iloc[best].where(best >= 0).to_numpy(),
+        "score": scores,
+        "best_score": best_scores,
+        "mismatched": mismatched,
+    }
+    return pd.DataFrame(columns, samples)
+
+
+def _match(mdata: MuData, key: str) -> Matches | None:
+    stats, edges = read_run(mdata, key)["stats"], select_edges(mdata, None, key=key, which="representative")
+    least_r = least_correlation(int(stats["df"]), (int(stats["n_tested"]["x"]), int(stats["n_tested"]["y"])))
+    x, y = (edges[side].cat.codes.to_numpy() for side in "xy")
+    pairs = edges.iloc[strong_pairs(x, y, edges["r"].to_numpy(), least_r, int(stats["n_samples"]))]
+    if pairs.empty:
+        return None
+    names = [pd.Index(pairs[side], dtype=object) for side in "xy"]
+    residuals = load_residuals(mdata, key, pd.Index([]), names)
+    return match_on(
+        residuals.problem, lambda side, at: residuals.take(side, names[side][at]), len(pairs), least_r
+    )
