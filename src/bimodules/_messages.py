@@ -39,6 +39,16 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=ours[-1] + 2)
 
 
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Log nothing within the block."""
+    before, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = before
+
+
 def quote(names: Iterable[object], limit: int = 3) -> str:
     """Show the first few names in quotes, so that stray spaces are seen."""
     first = [repr(str(name)) for name in islice(names, limit + 1)]

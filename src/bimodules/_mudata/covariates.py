@@ -1,11 +1,14 @@
 """Covariates, in the forms that users give, as a table of numbers."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from mudata import MuData
+from numpy.typing import NDArray
 
+from .._advice import argument
 from .._messages import count, quote
 from .masks import find_annotation
 
@@ -25,21 +28,34 @@ def covariate_names(covariates: Any) -> list[str] | None:
 
 def covariate_table(mdata: MuData, covariates: Any, samples: pd.Index) -> pd.DataFrame:
     """Return samples by numeric covariates, with a dummy for each category but the first."""
-    names = covariate_names(covariates)
-    tables = [covariates] if names is None else [find_annotation(mdata, name) for name in names]
     columns = [
         coded
-        for table in tables
-        for name, column in _aligned(pd.DataFrame(table), samples).items()
+        for table in _tables(mdata, covariates, samples)
+        for name, column in _aligned(table, samples).items()
         for coded in _as_numbers(column.rename(str(name)))
     ]
     return pd.concat(columns, axis=1) if columns else pd.DataFrame(index=samples)
 
 
+def lacking_covariates(mdata: MuData, covariates: Any, samples: pd.Index) -> NDArray[np.bool_]:
+    """Mark the samples that a table of covariates lacks, or has a gap for."""
+    lacking = np.zeros(len(samples), dtype=bool)
+    for table in _tables(mdata, covariates, samples):
+        lacking |= ~samples.isin(table.index[table.notna().all(axis=1)])
+    return lacking
+
+
+def _tables(mdata: MuData, covariates: Any, samples: pd.Index) -> Iterator[pd.DataFrame]:
+    """Yield what was given as tables with a row for each sample, whichever way round they came."""
+    names = covariate_names(covariates)
+    for given in [covariates] if names is None else [find_annotation(mdata, name) for name in names]:
+        table = pd.DataFrame(given)
+        if not samples.isin(table.index.astype(str)).any() and samples.isin(table.columns.astype(str)).any():
+            table = table.T.infer_objects()
+        yield table.set_axis(table.index.astype(str))
+
+
 def _aligned(table: pd.DataFrame, samples: pd.Index) -> pd.DataFrame:
-    if not samples.isin(table.index.astype(str)).any() and samples.isin(table.columns.astype(str)).any():
-        table = table.T.infer_objects()
-    table = table.set_axis(table.index.astype(str))
     if not table.index.is_unique:
         raise ValueError(
             f"The covariates repeat the samples {quote(table.index[table.index.duplicated()])}. Keep one "
@@ -48,9 +64,13 @@ def _aligned(table: pd.DataFrame, samples: pd.Index) -> pd.DataFrame:
     if len(absent := samples[~samples.isin(table.index)]):
         raise ValueError(
             f"The covariates lack {count(len(absent), 'sample')}: {quote(absent)}. They have "
-            f"{quote(table.index)}. Index them by obs_names, or leave those samples out with mask_obs."
+            f"{quote(table.index)}. Index them by obs_names, or {_leave_them_out()}."
         )
     return table.loc[samples]
+
+
+def _leave_them_out() -> str:
+    return f"leave those samples out with {argument('auto', True)} or {argument('mask_obs')}"
 
 
 def _as_numbers(column: pd.Series) -> list[pd.Series]:
@@ -69,7 +89,7 @@ def _as_numbers(column: pd.Series) -> list[pd.Series]:
     if (bad := ~np.isfinite(values) if is_numeric else values.isna()).any():
         raise ValueError(
             f"Covariate {column.name!r} is missing or infinite for {count(int(bad.sum()), 'sample')}: "
-            f"{quote(column.index[bad])}. Fill it in, or leave those samples out with mask_obs."
+            f"{quote(column.index[bad])}. Fill it in, or {_leave_them_out()}."
         )
     if is_numeric:
         return [values]

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from mudata import MuData
+from numpy.typing import NDArray
 
+from .._advice import argument
 from .._messages import count, logger, quote
 from .features import check_unique, modality
 from .masks import choose_features, choose_samples
@@ -36,7 +38,7 @@ def choose_mods(mdata: MuData, mods: Sequence[str] | None) -> tuple[str, str]:
         if len(mdata.mod) != 2:
             raise ValueError(
                 f"The search needs two modalities, and mdata has {len(mdata.mod)}: {quote(mdata.mod, 10)}. "
-                "Name two with mods=(x, y)."
+                f"Name two with {argument('mods', tuple(mdata.mod)[:2])}."
             )
         mods = list(mdata.mod)
     if isinstance(mods, str | set) or not np.iterable(mods) or len(mods) != 2 or len(set(mods)) != 2:
@@ -49,32 +51,38 @@ def choose_mods(mdata: MuData, mods: Sequence[str] | None) -> tuple[str, str]:
     return str(x), str(y)
 
 
-def per_modality(value: Any, mods: tuple[str, str], argument: str, default: Any = None) -> tuple[Any, Any]:
+def per_modality(value: Any, mods: tuple[str, str], name: str, default: Any = None) -> tuple[Any, Any]:
     """Spread one value, or a dict by modality, over x and y."""
     if not isinstance(value, Mapping):
         return value, value
     if unknown := [mod for mod in value if mod not in mods]:
-        raise KeyError(f"{argument} names {quote(unknown)}, but the modalities in use are {quote(mods)}.")
+        raise KeyError(f"{name} names {quote(unknown)}, but the modalities in use are {quote(mods)}.")
     return value.get(mods[0], default), value.get(mods[1], default)
 
 
-def gather_inputs(mdata: MuData, mods: tuple[str, str], layer: Any, mask_var: Any, mask_obs: Any) -> Inputs:
-    """Find the samples and features to use, and a reader of each matrix."""
+def choose_inputs(
+    mdata: MuData, mods: tuple[str, str], mask_var: Any, mask_obs: Any
+) -> tuple[pd.Index, list[tuple[NDArray[np.intp], pd.Index]]]:
+    """Find the samples to use and, for each modality, the positions and names of the features."""
     adatas = [mdata.mod[mod] for mod in mods]
     for mod, adata in zip(mods, adatas, strict=True):
         check_unique(adata.obs_names, mod, "obs")
         check_unique(adata.var_names, mod, "var")
     samples = choose_samples(mdata, _shared_samples(mods, *(adata.obs_names for adata in adatas)), mask_obs)
     if not len(samples):
-        raise ValueError("mask_obs keeps none of the samples that both modalities have.")
+        raise ValueError(f"{argument('mask_obs')} keeps none of the samples that both modalities have.")
+    masks = per_modality(mask_var, mods, "mask_var")
+    return samples, [choose_features(mdata, mod, mask) for mod, mask in zip(mods, masks, strict=True)]
 
-    names, matrices = [], []
-    layers, masks = per_modality(layer, mods, "layer"), per_modality(mask_var, mods, "mask_var")
-    for mod, adata, own_layer, mask in zip(mods, adatas, layers, masks, strict=True):
-        columns, own_names = choose_features(mdata, mod, mask)
-        names.append(own_names)
-        matrices.append(Matrix(adata, mod, own_layer, adata.obs_names.get_indexer(samples), columns))
-    return Inputs(samples, (names[0], names[1]), (matrices[0], matrices[1]))
+
+def gather_inputs(mdata: MuData, mods: tuple[str, str], layer: Any, mask_var: Any, mask_obs: Any) -> Inputs:
+    """Find the samples and features to use, and a reader of each matrix."""
+    samples, features = choose_inputs(mdata, mods, mask_var, mask_obs)
+    x, y = (
+        Matrix(mdata.mod[mod], mod, name, mdata.mod[mod].obs_names.get_indexer(samples), columns)
+        for mod, name, (columns, _) in zip(mods, per_modality(layer, mods, "layer"), features, strict=True)
+    )
+    return Inputs(samples, (features[0][1], features[1][1]), (x, y))
 
 
 def drop_absent_samples(samples: pd.Index, mods: tuple[str, str], matrices: Sequence[Matrix]) -> pd.Index:
@@ -101,7 +109,7 @@ def _shared_samples(mods: tuple[str, str], x: pd.Index, y: pd.Index) -> pd.Index
             f"{mods[0]!r} and {mods[1]!r} share no sample. {mods[0]!r} has {quote(x)}; {mods[1]!r} has "
             f"{quote(y)}. Give both the same obs_names."
         )
-    for mod, own in zip(mods, (x, y), strict=True):
-        if len(alone := own.difference(shared)):
+    for mod, names in zip(mods, (x, y), strict=True):
+        if len(alone := names.difference(shared)):
             logger.warning(f"Left out {count(len(alone), 'sample')} found only in {mod!r}: {quote(alone)}.")
     return shared

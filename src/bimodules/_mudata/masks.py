@@ -7,6 +7,7 @@ import pandas as pd
 from mudata import MuData
 from numpy.typing import NDArray
 
+from .._advice import argument
 from .._messages import count, quote
 from .features import locate
 
@@ -66,7 +67,7 @@ def choose_samples(mdata: MuData, samples: pd.Index, mask: Any) -> pd.Index:
 
 
 def choose_features(mdata: MuData, mod: str, mask: Any) -> tuple[NDArray[np.intp], pd.Index]:
-    """Return the rising positions, and the names, of the features that `mask_var` asks for."""
+    """Return the sorted positions, and the names, of the features that `mask_var` asks for."""
     var = mdata.mod[mod].var
     if isinstance(mask, Stored):
         positions = locate(mdata, mod, mask.names)
@@ -76,7 +77,7 @@ def choose_features(mdata: MuData, mod: str, mask: Any) -> tuple[NDArray[np.intp
         if mask not in var:
             raise KeyError(
                 f"mdata[{mod!r}].var has no column {mask!r}. To mask one modality only, "
-                f"pass mask_var={{modality: {mask!r}}}."
+                f"pass {argument('mask_var', {_with_column(mdata, mask): mask})}."
             )
         mask = var[mask]
     keep = (
@@ -85,28 +86,33 @@ def choose_features(mdata: MuData, mod: str, mask: Any) -> tuple[NDArray[np.intp
         else _as_flags(mask, var.index, var.index, "mask_var", f"mdata[{mod!r}].var")
     )
     if not keep.any():
-        raise ValueError(f"{mod!r} has no features to test{'' if mask is None else ': mask_var keeps none'}.")
+        cause = "" if mask is None else f": {argument('mask_var')} keeps none"
+        raise ValueError(f"{mod!r} has no features to test{cause}.")
     return np.flatnonzero(keep), var.index[keep]
 
 
-def _as_flags(mask: Any, axis: pd.Index, wanted: pd.Index, argument: str, where: str) -> NDArray[np.bool_]:
+def _with_column(mdata: MuData, column: str) -> str:
+    return next((mod for mod, adata in mdata.mod.items() if column in adata.var), "modality")
+
+
+def _as_flags(mask: Any, axis: pd.Index, wanted: pd.Index, name: str, where: str) -> NDArray[np.bool_]:
     """Align a Series by name, and anything else by its position along `axis`. A missing value is False."""
     if not isinstance(mask, pd.Series):
         if np.shape(mask) != (len(axis),):
             raise ValueError(
-                f"{argument} must be a column's name, or True or False for each of the {len(axis):,} rows of "
-                f"{where}; it has shape {np.shape(mask)}."
+                f"{argument(name)} must be a column's name, or True or False for each of the {len(axis):,} "
+                f"rows of {where}; it has shape {np.shape(mask)}."
             )
         mask = pd.Series(np.asarray(mask), index=axis)
     if pd.api.types.infer_dtype(mask.dropna().to_numpy()) not in ("boolean", "empty"):
         raise TypeError(
-            f"{argument} must hold True and False, not {quote(mask.unique())}. Compare it with ==."
+            f"{argument(name)} must hold True and False, not {quote(mask.unique())}. Compare it with ==."
         )
     if not mask.index.is_unique or not (covered := wanted.isin(mask.index)).all():
         problem = (
             "repeats names" if not mask.index.is_unique else f"has no value for {quote(wanted[~covered])}"
         )
-        raise ValueError(f"{argument} {problem}. Index it like {where}, or pass a plain array.")
+        raise ValueError(f"{argument(name)} {problem}. Index it like {where}, or pass a plain array.")
     return mask.reindex(wanted).astype("boolean").to_numpy(dtype=bool, na_value=False)
 
 

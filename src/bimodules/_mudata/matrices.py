@@ -1,7 +1,7 @@
 """Reading a modality's matrix in blocks of features, however it is stored."""
 
 from copy import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from anndata import AnnData
@@ -14,6 +14,21 @@ from .tiles import tiles
 
 _BLOCK_VALUES = 2**20
 _LAZY_BLOCK_VALUES = 2**24
+
+
+class LogScale(NamedTuple):
+    """By sample: a count becomes ``log1p(count * factor) - offset``."""
+
+    factors: NDArray[np.float64]
+    offsets: NDArray[np.float64]
+
+    def apply(self, block: Any) -> Any:
+        """Normalise a dense or CSC block. Without offsets a sparse one stays sparse."""
+        if sparse.issparse(block) and not self.offsets.any():
+            data = np.log1p(block.data * self.factors[block.indices]).astype(np.float32)
+            return type(block)((data, block.indices.copy(), block.indptr.copy()), shape=block.shape)
+        dense = block.toarray() if sparse.issparse(block) else block
+        return (np.log1p(dense * self.factors[:, None]) - self.offsets[:, None]).astype(np.float32)
 
 
 class Matrix:
@@ -35,6 +50,7 @@ class Matrix:
                 parts = [sparse.vstack(parts, format="csr")]  # frees the pieces before the next copy
                 self._values, self._held = parts[0].tocsc(), np.arange(len(columns))
         self._is_dask = hasattr(self._values, "dask")
+        self.log_scale: LogScale | None = None
 
     @property
     def block_size(self) -> int:
@@ -42,26 +58,37 @@ class Matrix:
         return max(16, (_LAZY_BLOCK_VALUES if self._is_dask else _BLOCK_VALUES) // self._values.shape[0])
 
     def block(self, start: int, stop: int) -> Any:
-        """Return a run of the features as a dense, CSC or dask matrix, in the stored dtype."""
+        """Return a run of the features as a dense, CSC or dask matrix, as stored or normalised."""
         columns = self._held[start:stop]
         is_run = columns[-1] - columns[0] + 1 == len(columns)
         block = self._values[:, slice(int(columns[0]), int(columns[-1]) + 1) if is_run else columns]
         if self._is_dask:
             # One chunk, so that reordering the samples is a single step and the result is one plain matrix.
             return block.rechunk(-1).map_blocks(
-                _reorder, self.rows, chunks=(len(self.rows), len(columns)), meta=block._meta
+                _prepare, self.rows, self.log_scale, chunks=(len(self.rows), len(columns)), meta=block._meta
             )
-        return _reorder(block, self.rows)
+        return _prepare(block, self.rows, self.log_scale)
 
     def computed(self, start: int, stop: int) -> Any:
         """Return a `block` as a dense or CSC matrix."""
         return self.block(start, stop).compute() if self._is_dask else self.block(start, stop)
+
+    def dense(self) -> NDArray[np.float64]:
+        """Return all of it, which is for a few features."""
+        block = self.computed(0, len(self.columns))
+        return np.asarray(block.toarray() if sparse.issparse(block) else block, dtype=np.float64)
 
     def only(self, features: NDArray[Any]) -> "Matrix":
         """Return a reader of some of the features, given as sorted positions."""
         part = copy(self)
         part.columns, part._held = self.columns[features], self._held[features]
         return part
+
+    def normalised(self, log_scale: LogScale) -> "Matrix":
+        """Return a reader that normalises what it reads."""
+        reader = copy(self)
+        reader.log_scale = log_scale
+        return reader
 
     def absent_samples(self) -> NDArray[np.bool_]:
         """Find the samples that are NaN in every feature. The first few features nearly always settle it."""
@@ -72,6 +99,10 @@ class Matrix:
             absent &= np.isnan(block.toarray() if sparse.issparse(block) else block).all(axis=1)
             start, step = start + step, self.block_size
         return absent
+
+
+def _prepare(block: Any, rows: NDArray[np.intp], log_scale: LogScale | None) -> Any:
+    return _reorder(block, rows) if log_scale is None else log_scale.apply(_reorder(block, rows))
 
 
 def _reorder(block: Any, rows: NDArray[np.intp]) -> Any:

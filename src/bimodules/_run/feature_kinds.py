@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from mudata import MuData
-from scipy import sparse
 
 from .._advice import argument
 from .._genome.positions import find_positions, from_names
@@ -74,13 +73,17 @@ def kind_of(mdata: MuData, mod: str, layer: str | None = None) -> Kind:
     return Kind.VARIANTS if _are_genotypes(values) else Kind.OTHER
 
 
+def draw_features(names: pd.Index, n_samples: int) -> Counts:
+    """Choose some features by their names, so that their order cannot matter, and return their positions."""
+    n_drawn = int(np.clip(2**22 // n_samples, 64, 256))  # 32 MB, unless that is too few to judge by
+    return np.sort(np.argsort(hash_names(names))[:n_drawn])
+
+
 def draw_values(adata: AnnData, mod: str, layer: str | None, rows: Counts, columns: Counts) -> Floats:
-    """Read some of these columns, as samples by features. Their names decide which, and in what order."""
-    n_drawn = int(np.clip(2**22 // len(rows), 64, 256))  # 32 MB, unless that is too few to judge by
-    drawn = columns[np.argsort(hash_names(adata.var_names[columns]))[:n_drawn]]
-    block = Matrix(adata, mod, layer, rows, np.sort(drawn)).computed(0, len(drawn))
-    values = np.asarray(block.toarray() if sparse.issparse(block) else block, dtype=np.float64)
-    return values[:, np.argsort(np.argsort(drawn))]
+    """Read some of these columns, as samples by features."""
+    return Matrix(
+        adata, mod, layer, rows, columns[draw_features(adata.var_names[columns], len(rows))]
+    ).dense()
 
 
 def _are_genotypes(values: Floats) -> bool:

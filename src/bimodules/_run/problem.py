@@ -1,5 +1,6 @@
 """A request resolved against a MuData: which samples, features and covariates, and how to standardise."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from .._mudata.covariates import covariate_table
 from .._mudata.hashes import hash_names as hash_names
 from .._mudata.inputs import choose_mods, drop_absent_samples, gather_inputs, per_modality
 from .._mudata.masks import Stored
+from .._mudata.matrices import LogScale, stored_matrix
 from .._mudata.store import check_mudata
 from .._validate import is_number, seed_of
 from ..core.arrays import Counts, Mask, X, Y
@@ -22,14 +24,18 @@ from ..core.covariates import ResidualSpace, independent_columns
 from ..core.hashing import mix
 from ..core.standardise import Recipe
 from ..core.whitening import FeatureWhitening
-from .feature_kinds import KINDS, kind_of
+from .depth import Depth, depth_table
+from .feature_kinds import KINDS, Kind, kind_of
 from .gaps import allow_for_shared_gaps
 from .metacells import with_metacell_defaults
+from .normalise import fit_log_scale
+from .rare import without_rare
 from .request import Request
 from .sides import ModalityInput
 from .whitening import Fitted, fit_request
 
 MIN_DF = 3
+_DEPTH_PREFIX = "remove_depth:"
 
 
 class Shuffle(NamedTuple):
@@ -86,8 +92,8 @@ class Problem:
         )
 
 
-def pose_problem(mdata: MuData, request: Request, *, drop_absent: bool = True) -> Problem:
-    """Check a request against the data, which is read only as far as a whitening needs."""
+def pose_problem(mdata: MuData, request: Request, run: Mapping[str, Any] | None = None) -> Problem:
+    """Check a request against the data, and measure what its options need. A stored `run` has done that."""
     check_mudata(mdata)
     mods, seed = choose_mods(mdata, request.mods), seed_of(request.rng)
     if not isinstance(request.mask_obs, Stored):
@@ -96,17 +102,10 @@ def pose_problem(mdata: MuData, request: Request, *, drop_absent: bool = True) -
     missings = per_modality(request.missing, mods, "missing", "error")
 
     samples, names, matrices = gather_inputs(mdata, mods, request.layer, request.mask_var, request.mask_obs)
-    if drop_absent:
+    if run is None:
         samples = drop_absent_samples(samples, mods, matrices)
     _check_df(len(samples), 0, request.n_removed)
     covariates = covariate_table(mdata, request.covariates, samples)
-    useful, basis = independent_columns(covariates.to_numpy(dtype=np.float64))
-    _check_df(len(samples), int(useful.sum()), request.n_removed)
-    if not useful.all():
-        dropped = covariates.columns[~useful]
-        logger.info(
-            f"Dropped {count(len(dropped), 'constant or redundant covariate')}: {quote(dropped, 10)}."
-        )
 
     layers, seeds = per_modality(request.layer, mods, "layer"), _resolve_seeds(request.seeds, mods, names)
     kinds = per_modality(request.kind, mods, "kind")
@@ -121,16 +120,63 @@ def pose_problem(mdata: MuData, request: Request, *, drop_absent: bool = True) -
             transforms[i],
             missings[i],
             seeds[i],
+            names[i][:0],
         )
         for i, mod in enumerate(mods)
     )
-    if drop_absent:  # a stored run keeps the choice that it made
+    if run is None:
+        limits = per_modality(request.min_samples, mods, "min_samples", 0)
+        removed = per_modality(request.remove_depth, mods, "remove_depth", False)
+        (x, x_depth), (y, y_depth) = (
+            _measure(mdata, without_rare(side, limits[i]), samples, removed[i])
+            for i, side in enumerate((x, y))
+        )
+        covariates = pd.concat([covariates, x_depth, y_depth], axis=1)
+    else:
+        x, y = (_as_stored(side, run.get("log_scales", {}).get(name)) for side, name in ((x, "x"), (y, "y")))
+    useful, basis = independent_columns(covariates.to_numpy(dtype=np.float64))
+    _check_df(len(samples), int(useful.sum()), request.n_removed)
+    if not useful.all():
+        dropped = covariates.columns[~useful]
+        logger.info(
+            f"Dropped {count(len(dropped), 'constant or redundant covariate')}: {quote(dropped, 10)}."
+        )
+    if run is None:
         x, y = allow_for_shared_gaps(x, y, has_covariates=bool(useful.any()))
     plain = Problem(request, (x, y), samples, covariates.loc[:, useful], ResidualSpace.beside(basis), seed)
     recipes = [plain.source(side).recipe for side in (X, Y)]
     if (fitted := fit_request(mdata, request, samples, plain.sides, recipes, seed)) is None:
         return plain
     return replace(plain, space=ResidualSpace.beside(basis, fitted.whitening), fitted=fitted)
+
+
+def _measure(
+    mdata: MuData, side: ModalityInput, samples: pd.Index, remove_depth: bool
+) -> tuple[ModalityInput, pd.DataFrame]:
+    """Have a side's counts normalised, and return its depth as covariates. Masked features count too."""
+    adata, table = mdata.mod[side.mod], pd.DataFrame(index=samples)
+    remove_depth = remove_depth and side.kind != Kind.VARIANTS
+    if not side.normalisation and not remove_depth:
+        return side, table
+    depth = Depth.of(values := stored_matrix(adata, side.mod, side.layer))
+    if side.normalisation:
+        log_scale = fit_log_scale(side.normalisation, side.mod, values, depth, side.matrix.rows)
+        side = replace(side, matrix=side.matrix.normalised(log_scale))
+    if remove_depth and depth.could_be_counts:
+        # In single precision, since the last bits of a sum depend on how the matrix is stored.
+        table = depth_table({side.mod: (depth, adata.obs_names)}, samples).astype(np.float32).astype(float)
+    elif remove_depth:
+        logger.warning(f"{side.mod!r} has negative or infinite values, so it has no depth to remove.")
+    return side, table.add_prefix(_DEPTH_PREFIX)
+
+
+def _as_stored(side: ModalityInput, log_scale: Mapping[str, Any] | None) -> ModalityInput:
+    return side if log_scale is None else replace(side, matrix=side.matrix.normalised(LogScale(**log_scale)))
+
+
+def without_depth(covariates: pd.DataFrame) -> pd.DataFrame:
+    """Return the covariates that were given, without those that `remove_depth` added."""
+    return covariates.loc[:, [not str(name).startswith(_DEPTH_PREFIX) for name in covariates.columns]]
 
 
 def _check_df(n_samples: int, n_covariates: int, n_removed: int) -> None:

@@ -17,7 +17,7 @@ from ..core.arrays import Floats32, X, Y
 from .problem import Problem, pose_problem
 from .rows import rows_among, tested_features
 from .session import Machinery, Session, StandardisedData, open_session
-from .stored import changed_mods, stored_request
+from .stored import changed_mods, stored_covariates, stored_request
 
 _TOLERANCE = 1e-3
 _BLOCK_VALUES = 2**22
@@ -28,16 +28,17 @@ def reload_run(
     mdata: MuData, key: str, features: Sequence[pd.Index] | None = None, machinery: Machinery | None = None
 ) -> Iterator[tuple[Session, StandardisedData]]:
     """Standardise the run's features again, or just these of each side, and refuse values that changed."""
-    request = stored_request(mdata, key)
+    run = read_run(mdata, key)
+    request = replace(stored_request(mdata, key), covariates=stored_covariates(run))
     if features is not None:
         masks = dict(zip(request.mods, map(Stored, features), strict=True))
         request = replace(request, mask_var=masks, seeds=None)
-    problem = pose_problem(mdata, request, drop_absent=False)
+    problem = pose_problem(mdata, request, run)
     with open_session(problem, machinery or Machinery()) as session:
         data = session.standardise(check=False)
         n_loaded = tuple(len(side.names) for side in problem.sides)
         # The fingerprint covers all features, so with fewer the edges must stand in.
-        _check_edges(data, read_run(mdata, key)["edges"])
+        _check_edges(data, run["edges"])
         is_whole = n_loaded == tuple(map(len, tested_features(mdata, key)))
         if (is_whole or n_loaded != data.backend.n_features) and (changed := changed_mods(data, mdata, key)):
             raise _changed(f"the values of {quote(changed)} are not those that it saw")

@@ -19,6 +19,8 @@ from .feature_kinds import KINDS
 FLAVOR_DEFAULTS = ("max_size", "representative")
 """The arguments that the flavor fills in."""
 
+TRANSFORMS = ("rank", "lognorm", "clr", "lognorm+rank", "clr+rank")
+
 Check = Callable[[str, Any], None]
 
 
@@ -54,6 +56,11 @@ def _check_size(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be a number from 1 up, or None, not {value!r}.")
 
 
+def _check_permutations(name: str, value: Any) -> None:
+    if not (isinstance(value, str) and value == "auto"):
+        check_count(name, value, least=0)
+
+
 @dataclass(frozen=True)
 class Request:
     """The options of one search, as they were given."""
@@ -68,7 +75,15 @@ class Request:
     layer: Annotated[Any, Option(by_modality=True, changes_values=True)] = None
     mask_var: Annotated[Any, Option(by_modality=True, in_params=False)] = None
     mask_obs: Annotated[Any, Option(in_params=False, changes_values=True)] = None
-    transform: Annotated[Any, Option(_one_of(None, "rank"), by_modality=True, changes_values=True)] = None
+    transform: Annotated[Any, Option(_one_of(None, *TRANSFORMS), by_modality=True, changes_values=True)] = (
+        None
+    )
+    min_samples: Annotated[
+        Any, Option(partial(check_count, least=0), by_modality=True, format=3, changes_values=True)
+    ] = 0
+    remove_depth: Annotated[
+        Any, Option(_one_of(False, True), by_modality=True, format=3, changes_values=True)
+    ] = False
     missing: Annotated[Any, Option(_one_of("error", "mean", "random"), by_modality=True)] = "error"
     resolve: Annotated[Any, Option(_fraction_or([False, True, "auto"], 'True or "auto"'), format=2)] = False
     background_cor: Annotated[float, Option(partial(check_fraction, zero=True))] = 0.0
@@ -78,6 +93,7 @@ class Request:
     max_size: Annotated[float | None, Option(_check_size)] = None
     flavor: Annotated[str, Option(_one_of(*FLAVORS))] = "standard"
     representative: Annotated[Any, Option(_one_of(None, "medoid", "centrality"))] = None
+    n_permutations: Annotated[Any, Option(_check_permutations, format=3)] = 0
     rng: Annotated[Any, Option()] = 0
 
     def __post_init__(self) -> None:

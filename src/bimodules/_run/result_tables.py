@@ -16,6 +16,7 @@ from .._mudata.savable import named_rows, text_array, text_column
 from .._validate import is_number
 from ..core.arrays import X, Y
 from ..core.procedure import Result
+from .problem import without_depth
 from .request import DEFAULTS, FLAVOR_DEFAULTS, OPTIONS
 from .session import StandardisedData
 
@@ -41,14 +42,16 @@ def describe_request(views: StandardisedData) -> dict[str, Any]:
     params: dict[str, Any] = {"version": version("bimodules"), "mods": text_array(problem.mods)}
     for name, option in OPTIONS.items():
         value, default = getattr(request, name), getattr(DEFAULTS, name)
-        if option.in_params and option.by_modality:
-            params[name] = _by_side(*per_modality(value, problem.mods, name, default))
-        elif option.in_params and (option.format is None or value != default):
-            is_float = is_number(value) and isinstance(default, float)
-            params[name] = float(value) if is_float else np.asarray(value).item()
+        values = per_modality(value, problem.mods, name, default) if option.by_modality else [value]
+        if option.in_params and (option.format is None or any(each != default for each in values)):
+            plain = [
+                float(each) if is_number(each) and isinstance(default, float) else np.asarray(each).item()
+                for each in values
+            ]
+            params[name] = _by_side(*plain) if option.by_modality else plain[0]
     names = covariate_names(request.covariates)
     return params | {
-        "covariates": text_array(problem.covariates.columns if names is None else names),
+        "covariates": text_array(without_depth(problem.covariates).columns if names is None else names),
         "covariates_from_table": names is None,
         "seeds": _by_side(
             *(text_array(s.seeds) if isinstance(s.seeds, pd.Index) else s.seeds for s in problem.sides)
@@ -69,6 +72,11 @@ def describe_data(views: StandardisedData) -> dict[str, Any]:
     """Return what it takes to repeat the run, and to notice that its data has changed."""
     problem = views.problem
     summaries = zip(problem.sides, views.backend.summaries, strict=True)
+    scales = {
+        name: side.matrix.log_scale._asdict()
+        for name, side in zip("xy", problem.sides, strict=True)
+        if side.matrix.log_scale is not None
+    }
     return {
         "samples": text_array(problem.samples),
         "kinds": _by_side(*(side.kind.name.lower() for side in problem.sides)),
@@ -80,10 +88,13 @@ def describe_data(views: StandardisedData) -> dict[str, Any]:
         },
         "fingerprint": _by_side(views.fingerprint(X), views.fingerprint(Y)),
         # These two are for a run with other settings, which may test more features or have other defaults.
-        "untested": _by_side(*(text_array(side.names[~summary["tested"]]) for side, summary in summaries)),
+        "untested": _by_side(
+            *(text_array(side.names[~summary["tested"]].append(side.rare)) for side, summary in summaries)
+        ),
         "flavor_defaults": text_array(
             [name for name in FLAVOR_DEFAULTS if not getattr(problem.request, name)]
         ),
+        **({"log_scales": scales} if scales else {}),
         **({"whitening": problem.fitted.to_entry()} if problem.fitted else {}),
     }
 

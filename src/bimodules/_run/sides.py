@@ -23,6 +23,13 @@ class ModalityInput:
     transform: str | None
     missing: str
     seeds: float | pd.Index
+    rare: pd.Index
+    """The features that `min_samples` left out."""
+
+    @property
+    def normalisation(self) -> str:
+        """The transform of its counts: "lognorm", "clr" or none."""
+        return (self.transform or "").removesuffix("rank").removesuffix("+")
 
     @property
     def is_ranked(self) -> bool:

@@ -15,7 +15,7 @@ from .._mudata.masks import Stored
 from .._mudata.store import check_key, check_mudata, read_mods, read_run, write_study
 from ..core.arrays import X, Y
 from ..core.flavors import FLAVORS
-from .problem import pose_problem
+from .problem import pose_problem, without_depth
 from .request import FLAVOR_DEFAULTS, OPTIONS, Request
 from .session import Machinery, Session, StandardisedData, open_session
 from .values import remark_on_values
@@ -29,20 +29,27 @@ def _index(names: Any) -> pd.Index:
     return pd.Index(np.asarray(names, dtype=object), dtype=object)
 
 
+def stored_covariates(run: Mapping[str, Any]) -> pd.DataFrame:
+    """Return all that a run regressed out, by sample."""
+    table = run["covariates"]
+    return pd.DataFrame(table["values"], index=_index(run["samples"]), columns=_index(table["names"]))
+
+
 def stored_request(mdata: MuData, key: str) -> Request:
     """Return the request that repeats a stored run, on just its samples and tested features."""
     run, mods = read_run(mdata, key), read_mods(mdata, key)
     params, samples = run["params"], _index(run["samples"])
 
     def by_modality(entry: Mapping[str, Any]) -> dict[str, Any]:
-        return {mod: entry.get(side) for mod, side in zip(mods, "xy", strict=True)}
+        return {
+            mod: value.item() if isinstance(value := entry.get(side), np.generic) else value
+            for mod, side in zip(mods, "xy", strict=True)
+        }
 
     tested = {mod: _index(names) for mod, names in by_modality(run["tested"]).items()}
     return Request(
         mods=mods,
-        covariates=pd.DataFrame(
-            run["covariates"]["values"], index=samples, columns=_index(run["covariates"]["names"])
-        ),
+        covariates=without_depth(stored_covariates(run)),
         related=Fitted.of_run(run),
         mask_obs=Stored(samples),
         mask_var={mod: Stored(names) for mod, names in tested.items()},
@@ -52,7 +59,7 @@ def stored_request(mdata: MuData, key: str) -> Request:
         },
         kind=by_modality(run.get("kinds", {})),
         **{
-            name: by_modality(params[name]) if option.by_modality else params[name]
+            name: by_modality(params[name]) if option.by_modality else np.asarray(params[name]).item()
             for name, option in OPTIONS.items()
             if option.in_params and name in params
         },

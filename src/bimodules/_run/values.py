@@ -7,12 +7,12 @@ import numpy as np
 from .._advice import argument
 from .._messages import count, logger, quote, warn
 from .feature_kinds import Kind
+from .profile import MAX_PLOIDY, profile_of
 from .sides import ModalityInput
 
 Summary = np.ndarray[Any, Any]
 
 _MISSING_CODES = (-1, -9, -99, -999)
-_MAX_PLOIDY = 12
 
 
 def refuse_bad_values(side: ModalityInput, summary: Summary) -> None:
@@ -27,11 +27,12 @@ def refuse_bad_values(side: ModalityInput, summary: Summary) -> None:
     if side.missing == "error" and (incomplete := summary["n_missing"] > 0).any():
         raise ValueError(
             f"{mod!r} has NaN in {count(int(incomplete.sum()), 'feature')}: {quote(side.names[incomplete])}. "
-            f"Pass {fill} to fill in each feature's mean, or leave them out with {argument('mask_var')}."
+            f"Pass {argument('auto', True)} or {fill} to fill them in, or leave them out with "
+            f"{argument('mask_var')}."
         )
     code, highest = summary["lowest"].min(), summary["highest"].max()
     # Nothing negative but the code, and dosages above. Codings such as -1/0/1 stop at 1.
-    is_dosage = 1 < highest <= 2 or (code < -1 and 0 < highest <= _MAX_PLOIDY)
+    is_dosage = 1 < highest <= 2 or (code < -1 and 0 < highest <= MAX_PLOIDY)
     if code in _MISSING_CODES and summary["highest_negative"].max() == code and is_dosage:
         raise ValueError(
             f"{mod!r} looks like dosages with {code:g} for a missing call, in "
@@ -56,10 +57,15 @@ def remark_on_values(sides: tuple[ModalityInput, ModalityInput], summaries: list
         if n_missing := int(summary["n_missing"].sum()):
             filling = "random residuals" if side.missing == "random" else "their feature's mean"
             logger.info(f"Filled in {count(n_missing, 'missing value')} of {side.mod!r} with {filling}.")
-        if side.transform is None and _is_whole(summary) and summary["highest"].max() > _MAX_PLOIDY:
+        if (
+            side.transform is None
+            and _is_whole(summary)
+            and summary["highest"].max() > MAX_PLOIDY
+            and profile_of(side).are_counts
+        ):
             warn(
                 f"{side.mod!r} looks like raw counts, whose correlations mostly reflect sequencing depth. "
-                "Normalise first, for example with sc.pp.normalize_total and sc.pp.log1p."
+                f"Pass {argument('auto', True)}, or {argument('transform', {side.mod: 'lognorm'})}."
             )
         if side.is_ranked and has_few_values(side, summary):
             other = sides[side is sides[0]].mod
@@ -80,7 +86,7 @@ def _is_whole(summary: Summary) -> bool:
 
 def has_few_values(side: ModalityInput, summary: Summary) -> bool:
     """Say whether it holds genotype calls, binary peaks or the like, which ranks would turn into noise."""
-    few = _MAX_PLOIDY if side.kind == Kind.VARIANTS else 2
+    few = MAX_PLOIDY if side.kind == Kind.VARIANTS else 2
     return bool(summary["whole_numbers"].all() and summary["highest"].max() - summary["lowest"].min() <= few)
 
 

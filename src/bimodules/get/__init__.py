@@ -2,6 +2,7 @@
 
 from .._docs import describe_shared_parameters
 from ._bimodule import correlations, subset
+from ._choices import choices
 from ._credible_sets import credible_sets
 from ._enrichment import enrichment_summary, gene_set_enrichment, go_enrichment
 from ._eqtl import eqtl_summary, eqtls
@@ -22,6 +23,7 @@ __all__ = [
     "alpha_tuning",
     "background_scan",
     "bimodules",
+    "choices",
     "correlations",
     "credible_sets",
     "edges",

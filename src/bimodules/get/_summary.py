@@ -3,13 +3,15 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from .._advice import argument
 from .._analyses.reliability.verdicts import Verdict, verdicts
 from .._messages import count, count_found
 from .._mudata.store import read_mods, read_run
+from .._run.choices import settings_in_use, worded_choices
+from .._run.request import FLAVOR_DEFAULTS
 from ._lines import Lines
 
 
@@ -46,16 +48,11 @@ def _setup(run: Mapping[str, Any], mods: tuple[str, str]) -> Iterator[tuple[str,
         f"{stats['n_tested']['x']:,} {mods[0]} by {stats['n_tested']['y']:,} {mods[1]} features in "
         f"{count(stats['n_samples'], 'sample')}, {count(stats['n_covariates'], 'covariate')}",
     )
-    settings = [f"alpha={params['alpha']:g}"]
-    settings += [f"{name}={params[name]:g}" for name in ("background_cor", "n_removed") if params[name]]
-    for name in ("layer", "transform"):
-        values = {mod: params[name].get(side) for mod, side in zip(mods, "xy", strict=True)}
-        if given := {mod: str(value) for mod, value in values.items() if value is not None}:
-            settings.append(f"{name}={given}")
-    for name in ("related", "sample_weights", "resolve"):
-        if name in params:
-            settings.append(f"{name}={np.asarray(params[name]).item()!r}")
-    yield "Settings", ", ".join([*settings, f"flavor={str(params['flavor'])!r}"])
+    given = {"alpha": params["alpha"], **settings_in_use(run), "flavor": str(params["flavor"])}
+    hidden = {*run.get("choices", ()), *FLAVOR_DEFAULTS, "rng"}
+    yield "Settings", ", ".join(argument(name, value) for name, value in given.items() if name not in hidden)
+    for choice, reason in worded_choices(run):
+        yield "Chose", f"{choice}. {reason}"
 
 
 def _findings(

@@ -2,17 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-import pandas as pd
 from mudata import MuData
 
 from .._advice import argument
-from .._analyses.samples.depth import Depth
 from .._messages import logger, quote
 from .._mudata.features import check_unique, modality
 from .._mudata.inputs import check_writable
 from .._mudata.matrices import stored_matrix
 from .._mudata.store import check_mudata, make_writable
+from .._run.depth import Depth, depth_table
 from .._run.values import could_be_dosages
 
 
@@ -79,21 +77,6 @@ def add_depth(
     mdata.obsm[key_added] = table
     left_out = f" Left out: {'; '.join(skipped)}. {cure}" if skipped else ""
     logger.info(f"Added obsm[{key_added!r}], with {quote(table.columns, 10)}.{left_out}")
-
-
-def depth_table(measured: Mapping[str, tuple[Depth, pd.Index]], samples: pd.Index) -> pd.DataFrame:
-    """Tabulate each modality's depth, given with its samples' names. A sample with no name is absent."""
-    columns = {}
-    for mod, (depth, names) in measured.items():
-        measures = {"detected": depth.detected}
-        if not np.array_equal(depth.total, depth.detected):
-            measures = {"total": depth.total, **measures}
-        for name, values in measures.items():
-            column = pd.Series(np.log1p(values), index=names)[names.notna()]
-            # Totals that were scaled to be equal still differ by rounding.
-            if column.max() - column.min() > 1e-4:
-                columns[f"{mod}_log_{name}"] = column.reindex(samples).to_numpy()
-    return pd.DataFrame(columns, index=samples, columns=pd.Index(list(columns), dtype=object), dtype=float)
 
 
 def check_obsm_key(mdata: MuData, key: object) -> None:

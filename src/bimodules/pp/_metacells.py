@@ -10,7 +10,6 @@ from anndata import AnnData
 from mudata import MuData
 from scipy import sparse
 
-from .._analyses.samples.depth import Depth
 from .._analyses.samples.grouping import Positions, embed, equal_groups, log_normalised
 from .._messages import count, logger, quote, warn
 from .._mudata.build import build_mudata
@@ -21,10 +20,10 @@ from .._mudata.matrices import stored_matrix
 from .._mudata.savable import text_column
 from .._mudata.store import check_mudata
 from .._mudata.tiles import sum_rows
+from .._run.depth import Depth, depth_table
 from .._run.metacells import COMMON, DEPTH, FULL, KEY, LAYER, SIZES
 from .._run.problem import hash_names
 from .._validate import check_count
-from ._depth import depth_table
 
 _LEAST_DEFAULT_SIZE = 25  # enough cells for most expressed genes to be seen
 # With thousands of metacells nearly every feature joins every set, which makes the search slow.

@@ -12,24 +12,27 @@ import pandas as pd
 from mudata import MuData
 from numpy.typing import ArrayLike
 
-from .._analyses.reliability.depth import check_depth
-from .._analyses.reliability.permutations import tuning_table
-from .._analyses.reliability.resolution import check_resolution
-from .._analyses.reliability.structure import check_structure
-from .._analyses.reliability.warnings import check_tails
+from .._advice import argument
+from .._analyses.reliability.checks import check_result, check_tails
+from .._analyses.reliability.permutations import tuning_table, with_q_values
+from .._analyses.reliability.verdicts import announce, search_verdicts, tails_verdict
 from .._messages import count, count_found, logger
 from .._mudata.adjacency import edge_matrix
 from .._mudata.inputs import check_writable
 from .._mudata.store import check_key, check_mudata, write_run
 from .._run import result_tables as tables
+from .._run.auto import choose
+from .._run.choices import worded_choices
 from .._run.problem import pose_problem
 from .._run.request import Request
 from .._run.session import Machinery, Session, open_session
 from .._run.values import remark_on_values
+from .._validate import check_choice
 from ..core.null import Level
 
 Seeds = float | Iterable[str] | None
 Missing = Literal["error", "mean", "random"]
+Transform = Literal["rank", "lognorm", "clr", "lognorm+rank", "clr+rank"] | None
 FeatureKind = Literal["variants", "peaks", "proteins", "genes", "other"]
 Arguments = ParamSpec("Arguments")
 
@@ -43,7 +46,10 @@ def _passing_on_what_is_given(declared: Callable[Arguments, None]) -> Callable[A
         given = signature(declared).bind(*positional, **named).arguments
         machinery = Machinery(**{name: given.pop(name) for name in Machinery._fields if name in given})
         mdata, key_added, varp = given.pop("mdata"), given.pop("key_added", "bsp"), given.pop("varp", True)
-        run_request(mdata, Request(**given), machinery, key_added=key_added, varp=varp)
+        check_choice("auto", auto := given.pop("auto", False), (False, True))
+        check_target(mdata, key_added)
+        request, reasons = choose(mdata, Request(**given), given) if auto else (Request(**given), None)
+        run_request(mdata, request, reasons, machinery, key_added=key_added, varp=varp)
 
     return call
 
@@ -52,6 +58,7 @@ def _passing_on_what_is_given(declared: Callable[Arguments, None]) -> Callable[A
 def bsp(
     mdata: MuData,
     *,
+    auto: bool = False,
     mods: Sequence[str] | None = None,
     kind: Mapping[str, FeatureKind] | None = None,
     alpha: float | Literal["auto"] = 0.03,
@@ -62,7 +69,9 @@ def bsp(
     layer: str | Mapping[str, str | None] | None = None,
     mask_var: str | ArrayLike | Mapping[str, str | ArrayLike | None] | None = None,
     mask_obs: str | ArrayLike | None = None,
-    transform: Literal["rank"] | Mapping[str, Literal["rank"] | None] | None = None,
+    transform: Transform | Mapping[str, Transform] = None,
+    min_samples: int | Mapping[str, int] = 0,
+    remove_depth: bool | Mapping[str, bool] = False,
     missing: Missing | Mapping[str, Missing] = "error",
     resolve: bool | float | Literal["auto"] = False,
     background_cor: float = 0.0,
@@ -72,6 +81,7 @@ def bsp(
     max_size: float | None = None,
     flavor: Literal["standard", "cbce"] = "standard",
     representative: Literal["medoid", "centrality"] | None = None,
+    n_permutations: int | Literal["auto"] = 0,
     key_added: str = "bsp",
     varp: bool = True,
     n_jobs: int | None = None,
@@ -86,14 +96,19 @@ def bsp(
     ``mu.tl.bsp``. Samples are paired by name. Constant features are not tested. The result does not depend
     on the order of samples or features, nor on `n_jobs`, `max_memory` or `client`.
 
-    `layer`, `mask_var`, `transform`, `missing` and `seeds` take one value for both modalities, or a dict by
-    modality, in which one that is left out has the default. The result of :func:`~bimodules.pp.metacells`
-    brings defaults of its own.
+    Start with ``auto=True``. The arguments from `layer` to `missing` (but for `mask_obs`), and `seeds`, take
+    one value for both modalities or a dict by modality. The result of :func:`~bimodules.pp.metacells` brings
+    defaults of its own.
 
     Parameters
     ----------
     mdata
-        Normalised data: dense, sparse, backed or dask. It is never changed, nor copied whole.
+        Dense, sparse, backed or dask matrices. They are never changed, nor copied whole. Without `auto` or
+        `transform` they must be normalised.
+    auto
+        Choose from the data every setting that is left out: normalise raw counts, leave out rare features,
+        fill in gaps, rank one modality, remove depth, keep signals apart, and compute q-values. What you give
+        always wins. :func:`~bimodules.get.choices` says what was chosen, and why.
     mods
         The modalities ``(x, y)``, such as variants and then genes. Needed only if there are more than two.
     kind
@@ -122,17 +137,25 @@ def bsp(
     mask_obs
         The samples to use: the name of a boolean ``obs`` column, or booleans along ``mdata.obs``.
     transform
-        ``"rank"`` turns each feature into normal scores before covariates, with ties broken at random. It
-        cures heavy tails. Use it on one modality, as ``{"rna": "rank"}``, and never on genotypes. It costs
-        power where most values are zero, so beside single-cell RNA, rank the proteins.
+        ``"lognorm"`` scales each sample's counts to the median total and takes log1p. ``"clr"`` takes log1p
+        and subtracts the sample's mean. Both count masked features too. ``"rank"`` turns each feature into
+        normal scores before covariates, with ties broken at random, and may follow either, as in
+        ``"clr+rank"``. It cures heavy tails. Use it on one modality, the one with fewer zeros, and never on
+        genotypes.
+    min_samples
+        Leave out features that differ from their commonest value in fewer samples than this.
+    remove_depth
+        Add to the covariates the logs of each sample's total and of its number of features detected, in
+        each modality but genotypes.
     missing
         On NaN, raise an error or fill in the feature's mean. Where both modalities have gaps in the same
         samples, means make false correlations, so the one with fewer gaps gets ``"random"``: fitted values
         plus random residuals. Samples that are wholly NaN are left out.
     resolve
-        Go beyond the published method, which is recommended: split bimodules that hold several signals, drop
+        Go beyond the published method: split bimodules that hold several signals, drop
         x members that came in by chance, and rescue strong pairs that the search walked away from. The table
         of bimodules gains ``origin`` and ``parent``. ``True`` is 0.7; a number nearer 1 splits more readily.
+        ``"auto"`` is a faster search that needs no such number.
     background_cor
         The correlation that counts as background: weaker ones are not taken for a signal. See
         :func:`~bimodules.tl.scan_background`.
@@ -150,6 +173,9 @@ def bsp(
     representative
         How one bimodule is picked from each overlapping group. ``"medoid"`` takes the most typical and is the
         default; ``"centrality"``, as in the paper and for ``flavor="cbce"``, favours the largest.
+    n_permutations
+        The shuffled runs that give each bimodule a q-value, as :func:`~bimodules.tl.permutation_null` does.
+        ``"auto"`` goes on, up to 20, until more would bring few further bimodules to q ≤ 0.1.
     key_added
         Where to store the run. An earlier run there is removed, with all that later tools added to it.
     varp
@@ -172,21 +198,33 @@ def bsp(
     --------
     >>> import bimodules as bm
     >>> mdata = bm.datasets.simulate_eqtl()
-    >>> bm.tl.bsp(mdata, covariates="covariates")
+    >>> bm.tl.bsp(mdata, auto=True, covariates="covariates")
     >>> bm.get.edges(mdata, 0).columns.tolist()
     ['bimodule', 'x', 'y', 'r']
     """
 
 
-def run_request(mdata: MuData, request: Request, machinery: Machinery, *, key_added: str, varp: bool) -> None:
-    """Search as asked, and store the run."""
-    started = time.perf_counter()
+def check_target(mdata: MuData, key: str) -> None:
+    """Refuse, before any work, an object or a key that could not take the result."""
     check_mudata(mdata)
-    check_key(mdata, key_added)
+    check_key(mdata, key)
     check_writable(mdata)
+
+
+def run_request(
+    mdata: MuData,
+    request: Request,
+    reasons: Mapping[str, str] | None,
+    machinery: Machinery,
+    *,
+    key_added: str,
+    varp: bool,
+) -> None:
+    """Search as asked, and store the run. `reasons` are those of the settings that `auto` chose."""
+    started = time.perf_counter()
     problem = pose_problem(mdata, request)
     with open_session(problem, machinery) as session:
-        run = _run(session)
+        run = _run(mdata, session, reasons)
 
     chosen = run["bimodules"]["representative"].to_numpy()
     adjacency = (
@@ -201,12 +239,13 @@ def run_request(mdata: MuData, request: Request, machinery: Machinery, *, key_ad
         )
     else:
         logger.warning(
-            "Found no bimodule. Try a larger alpha, a smaller background_cor, covariates that remove "
-            "noise, or fewer features (mask_var), and check that equal sample names mean the same samples."
+            f"Found no bimodule. Try {'' if reasons else argument('auto', True) + ', '}a larger "
+            f"{argument('alpha')}, covariates that remove noise, or fewer features ({argument('mask_var')}), "
+            "and check that equal sample names mean the same samples."
         )
 
 
-def _run(session: Session) -> dict[str, Any]:
+def _run(mdata: MuData, session: Session, reasons: Mapping[str, str] | None) -> dict[str, Any]:
     problem = session.problem
     views = session.standardise()
     remark_on_values(problem.sides, views.backend.summaries)
@@ -217,7 +256,14 @@ def _run(session: Session) -> dict[str, Any]:
     )
     run: dict[str, Any] = {"params": tables.describe_request(views), **tables.describe_data(views)}
     session.open_checkpoint(views, run["params"], "bsp")
-    tails = check_tails(session, views)
+    if reasons is not None:
+        has_gaps = any(summary["n_missing"].any() for summary in views.backend.summaries)
+        run["choices"] = {name: text for name, text in reasons.items() if has_gaps or name != "missing"}
+        logger.info("\n".join(f"Chose {choice}. {reason}" for choice, reason in worded_choices(run)))
+    run["stats"] = check_tails(session, views)
+    announce([tails := tails_verdict(run)])
+    if tails.status == "warning":
+        run["stats"]["tails_cure"] = tails.advice
 
     if run["params"]["alpha"] == "auto":
         views.release()
@@ -227,11 +273,15 @@ def _run(session: Session) -> dict[str, Any]:
 
     data = session.data(views, [Level(run["params"]["alpha"], run["params"]["background_cor"])])
     (result,) = session.search_in(data, views)
-    run["stats"] = {
-        **tables.describe_search(views, result),
-        **tails,
-        **check_resolution(views, data, result),
-        **check_structure(views, result),
-        **check_depth(views, result),
-    }
-    return {"format": tables.stored_format(run["params"]), **run, **tables.result_tables(views, result)}
+    run["stats"] |= tables.describe_search(views, result) | check_result(mdata, views, data, result)
+    run = {"format": tables.stored_format(run["params"]), **run, **tables.result_tables(views, result)}
+    announce(search_verdicts(run))
+
+    if (wanted := problem.request.n_permutations) and result.bimodules:
+        del data, result
+        views.release()
+        run |= with_q_values(session, run, wanted, problem.seed)
+        run["params"]["n_permutations"] = run["params"]["permutation_null"]["n_permutations"]
+    elif wanted:
+        run["bimodules"]["q_value"] = np.nan
+    return run

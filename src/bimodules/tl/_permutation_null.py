@@ -1,21 +1,20 @@
 """A q-value for each bimodule."""
 
-import math
 import os
 from typing import Any
 
 import numpy as np
 from mudata import MuData
 
-from .._analyses.reliability.error_rates import q_values
-from .._analyses.reliability.permutations import N_PERMUTATIONS, null_table
+from .._advice import argument
+from .._analyses.reliability.error_rates import permutations_needed
+from .._analyses.reliability.permutations import N_PERMUTATIONS, with_q_values
 from .._messages import count, logger
 from .._mudata.store import read_run, update_run
 from .._run.reload import reload_run
 from .._run.result_tables import describe_request
 from .._run.session import Machinery
 from .._validate import check_count, seed_of
-from ..core.arrays import Floats
 
 _USUAL_LEVEL = 0.05
 
@@ -66,36 +65,15 @@ def permutation_null(
     with reload_run(mdata, key, None, Machinery(n_jobs, max_memory, client, checkpoint)) as (session, views):
         session.open_checkpoint(views, describe_request(views), "permutation_null")
         views.release()
-        null = null_table(session, n_permutations, seed)
+        entries = with_q_values(session, run, int(n_permutations), seed)
+    update_run(mdata, key, **entries)
 
-    table = run["bimodules"]
-    chosen, q = table["representative"].to_numpy(), np.full(len(table), np.nan)
-    q[chosen] = q_values(table["log10_p"].to_numpy()[chosen], null["log10_p"].to_numpy(), n_permutations)
-    settings = {"n_permutations": int(n_permutations), "rng": seed}
-    update_run(
-        mdata,
-        key,
-        bimodules=table.assign(q_value=q),
-        null_bimodules=null,
-        params={**run["params"], "permutation_null": settings},
-    )
-    logger.info(
-        f"{count(n_permutations, 'shuffled run')} found {count(len(null), 'bimodule')} in all. Added "
-        f"q_value: {np.count_nonzero(q <= 0.1):,} of {count(int(chosen.sum()), 'bimodule')} have 0.1 or "
-        "less."
-    )
-    _remark_on_floor(
-        table["log10_p"].to_numpy()[chosen], q[chosen], null["log10_p"].to_numpy(), n_permutations
-    )
-
-
-def _remark_on_floor(real: Floats, q: Floats, null: Floats, n_permutations: int) -> None:
-    """Say so if bimodules that beat every shuffled one still miss the usual level, and what that takes."""
-    unbeaten = real < null.min(initial=np.inf)
-    if (n_unbeaten := int(unbeaten.sum())) and (least := q.min()) > _USUAL_LEVEL:
+    found = entries["bimodules"][entries["bimodules"]["representative"]]
+    null = entries["null_bimodules"]["log10_p"].to_numpy()
+    needed = permutations_needed(found["log10_p"].to_numpy(), null, _USUAL_LEVEL)
+    if needed and (least := found["q_value"].min()) > _USUAL_LEVEL:
         logger.warning(
-            f"The permutations limit the q-values: with {count(n_permutations, 'permutation')} and "
-            f"{count(n_unbeaten, 'bimodule')} stronger than any shuffled one, no q-value can fall under "
-            f"{least:.2g}. To reach {_USUAL_LEVEL:g} takes n_permutations="
-            f"{math.ceil(round(1 / _USUAL_LEVEL) / n_unbeaten)} or more."
+            f"The permutations limit the q-values: with {count(n_permutations, 'permutation')}, none can "
+            f"fall under {least:.2g}. To reach {_USUAL_LEVEL:g} takes "
+            f"{argument('n_permutations', needed)} or more."
         )

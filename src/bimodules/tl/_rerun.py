@@ -11,10 +11,13 @@ from .._messages import count, logger, quote
 from .._mudata.features import locate, modality
 from .._mudata.masks import Stored, find_annotation
 from .._mudata.store import read_mods, read_run
+from .._run.auto import choose
+from .._run.choices import settings_in_use
 from .._run.request import Request
 from .._run.session import Machinery
 from .._run.stored import amended_request
-from ._bsp import run_request
+from .._validate import check_choice
+from ._bsp import check_target, run_request
 
 
 def rerun(
@@ -32,7 +35,8 @@ def rerun(
     """Run a stored search again, with some of its settings changed and all others as they were.
 
     It uses today's values of the run's samples and features. Those that were filtered away are left out, with
-    a message. An ``alpha="auto"`` stays at the value that it chose.
+    a message. What ``auto=True`` or ``alpha="auto"`` chose stays as it was chosen. On a run that was made
+    without it, ``auto=True`` chooses the settings that are at their defaults.
 
     Parameters
     ----------
@@ -56,12 +60,20 @@ def rerun(
     >>> bm.get.summary(mdata, key="strict").splitlines()[0]
     'Data:      6,000 snps by 400 rna features in 300 samples, 4 covariates'
     """
-    read_run(mdata, key)
+    run, key_added = read_run(mdata, key), key if key_added is None else key_added
+    check_target(mdata, key_added)
+    check_choice("auto", auto := changes.pop("auto", False), (False, True))
+    request, reasons = _request(mdata, key, changes), None
+    if "choices" in run:
+        reasons = {name: str(reason) for name, reason in run["choices"].items() if name not in changes}
+    elif auto:
+        request, reasons = choose(mdata, request, {*settings_in_use(run), *changes})
     run_request(
         mdata,
-        _request(mdata, key, changes),
+        request,
+        reasons,
         Machinery(n_jobs, max_memory, client, checkpoint),
-        key_added=key if key_added is None else key_added,
+        key_added=key_added,
         varp=f"{key}_edges" in mdata.varp if varp is None else varp,
     )
 

@@ -1,11 +1,10 @@
-"""The warning of a bimodule that follows sequencing depth."""
+"""Whether a bimodule follows sequencing depth."""
 
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..._messages import warn
 from ..._run.session import StandardisedData
 from ..._run.values import could_be_dosages
 from ...core.arrays import Floats, X, Y
@@ -22,22 +21,14 @@ _MAX_VALUES = 2**23
 
 
 def check_depth(views: StandardisedData, result: Result) -> dict[str, Any]:
-    """Compare the strongest representatives' scores with depth, warn, and return the entries of `stats`."""
+    """Compare the strongest representatives' scores with depth, and return the entries of `stats`."""
     found = result.representatives[:_MAX_BIMODULES]
-    depths = {side: own for side in (X, Y) if found and (own := _log_detected(views, side)) is not None}
+    depths = {side: logs for side in (X, Y) if found and (logs := _log_detected(views, side)) is not None}
     if not depths:
         return {"follows_depth": False}
     against = _unit(np.array(list(depths.values())))
-    r = np.array([np.abs(_unit(_scores(views, own)) @ against.T).max(axis=0) for own in found])
+    r = np.array([np.abs(_unit(_scores(views, each)) @ against.T).max(axis=0) for each in found])
     numbers = np.flatnonzero(r.max(axis=1) > LIMIT)
-    if len(numbers):
-        first, mod = r[numbers[0]], views.problem.mods[list(depths)[r[numbers[0]].argmax()]]
-        others = f", as do those of {len(numbers) - 1:,} more" if len(numbers) > 1 else ""
-        warn(
-            f"Sequencing depth: the score of bimodule {numbers[0]} follows the number of features of {mod!r} "
-            f"that a sample has (|r| = {first.max():.2f}){others}. It may be depth and not biology. Call "
-            "bm.pp.add_depth(mdata), and search again with covariates='depth'."
-        )
     # As text, since `stats` holds no arrays: users compare it with == and write it as JSON.
     which = " ".join(map(str, numbers))
     return {"depth_cor": float(r.max()), "follows_depth": bool(len(numbers)), "depth_bimodules": which}

@@ -22,7 +22,7 @@ class Inflation(NamedTuple):
     """Median r² of random pairs, over a reference."""
 
     overall: float
-    """Of all pairs, over the null law's."""
+    """Of all pairs, over the null distribution's."""
     excess: float
     """Of the pairs outside bimodules, over that of the same pairs shuffled."""
     is_high: bool
@@ -44,16 +44,16 @@ def n_to_draw(n_features: int, n_samples: int) -> int:
 def measure_inflation(
     x: Floats32, y: Floats32, outside: Mask, space: ResidualSpace, df: int, limit: float, seed: int
 ) -> Inflation:
-    """Measure it on unit vectors. `outside` marks the pairs to judge."""
+    """Measure it on unit vectors. `outside` marks the pairs to count."""
     squares, white, rng = np.square(x @ y.T), space.white, np.random.default_rng(seed)
     few, many = sorted((x, y), key=len)
-    in_samples, judged = white.samples(few.astype(np.float64)), outside if few is x else outside.T
+    in_samples, counted = white.samples(few.astype(np.float64)), outside if few is x else outside.T
 
     def shuffled_median() -> float:
         rows = white.coordinates(in_samples[:, rng.permutation(in_samples.shape[1])])
         rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-12)
         # Shuffled residuals spread over the dimensions of `n_removed` again.
-        return _median(np.square(rows.astype(np.float32) @ many.T)[judged]) * space.n_dims / df
+        return _median(np.square(rows.astype(np.float32) @ many.T)[counted]) * space.n_dims / df
 
     observed, shuffled = _median(squares[outside]), [shuffled_median() for _ in range(_FEW_SHUFFLES)]
     if observed > limit * min(shuffled):

@@ -1,23 +1,27 @@
 """Searches on permuted data: half-permutations to choose alpha, and full ones for q-values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._messages import logger, progress_bar, warn
+from ..._advice import argument
+from ..._messages import count, logger, progress_bar, warn
 from ..._run.problem import Problem, Shuffle, hash_names
 from ..._run.session import HALF_PERMUTATION, PERMUTATION, Session
 from ...core.arrays import Counts, X, Y
 from ...core.hashing import random_order
 from ...core.null import Level
-from .error_rates import edge_error
+from .error_rates import Q_LEVEL, are_enough, edge_error, q_values
 
 ALPHAS = (0.01, 0.02, 0.03, 0.04, 0.05)
 N_PERMUTATIONS = 5
 MAX_EDGE_ERROR = 0.05
+# By the multiply-adds of one search's first pass: the fewest and the most shuffled runs of "auto".
+_AUTO_RUNS = ((5e9, (5, 20)), (1e11, (2, 20)), (np.inf, (1, 10)))
 
 
 def _half_shuffle(problem: Problem, side: int, tested: Counts, number: int) -> Shuffle:
@@ -33,7 +37,7 @@ def _half_permuted(
     """Return the edge error and the number of representatives at each level."""
     shuffles = [_half_shuffle(session.problem, side, tested[side], number) for side in (X, Y)]
     views = session.standardise(*shuffles)
-    is_shuffled = [shuffle.features[own] for shuffle, own in zip(shuffles, views.tested, strict=True)]
+    is_shuffled = [shuffle.features[places] for shuffle, places in zip(shuffles, views.tested, strict=True)]
     results = session.search(views, levels, f"half-permutation {number}")
     return [(edge_error(result, *is_shuffled), len(result.representatives)) for result in results]
 
@@ -45,11 +49,12 @@ def tuning_table(
     n_permutations: int = N_PERMUTATIONS,
     max_edge_error: float = MAX_EDGE_ERROR,
 ) -> pd.DataFrame:
-    """Estimate the edge error of each alpha, which rise, and choose one."""
+    """Estimate the edge error of each alpha, in ascending order, and choose one."""
     if n_removed := session.problem.request.n_removed:
         warn(
-            f"With n_removed={n_removed} the edge error is underestimated, as covariates cannot be removed "
-            "again after a shuffle. Pass them as covariates instead, which is harmless on corrected data."
+            f"With {argument('n_removed', n_removed)} the edge error is underestimated, as covariates cannot "
+            "be removed again after a shuffle. Pass them as covariates instead, which is harmless on "
+            "corrected data."
         )
     levels = [Level(alpha, float(session.problem.request.background_cor)) for alpha in alphas]
     measured = []
@@ -113,12 +118,31 @@ def _with_all_dimensions(session: Session) -> Session:
     return widened
 
 
-def null_table(session: Session, n_permutations: int, seed: int) -> pd.DataFrame:
-    """List the representatives that are found when the samples of x are shuffled."""
-    session, rows = _with_all_dimensions(session), []
-    with progress_bar("Permutations", n_permutations) as advance:
-        for number in range(n_permutations):
-            rows += _permuted(session, seed, number)
+def auto_runs(problem: Problem) -> tuple[int, int]:
+    """Return the fewest and the most shuffled runs that a problem of this size can afford."""
+    work = len(problem.samples) * len(problem.sides[X].keys) * len(problem.sides[Y].keys)
+    return next(runs for most_work, runs in _AUTO_RUNS if work <= most_work)
+
+
+def with_q_values(session: Session, run: Mapping[str, Any], wanted: int | str, seed: int) -> dict[str, Any]:
+    """Search with the samples of x shuffled, and return the entries of the run that this changes."""
+    least, most = auto_runs(session.problem) if isinstance(wanted, str) else (wanted, wanted)
+    table, rows, n_done = run["bimodules"], [], 0
+    chosen, q = table["representative"].to_numpy(), np.full(len(table), np.nan)
+    real, null, session = table["log10_p"].to_numpy()[chosen], np.empty(0), _with_all_dimensions(session)
+    with progress_bar("Permutations", least) as advance:
+        while n_done < least or (n_done < most and not are_enough(real, null, n_done)):
+            rows += _permuted(session, seed, n_done)
+            n_done, null = n_done + 1, np.array([row[-1] for row in rows])
             advance(1)
+    q[chosen] = q_values(real, null, n_done)
+    logger.info(
+        f"{count(n_done, 'shuffled run')} found {count(len(rows), 'bimodule')} in all. Added q_value: "
+        f"{np.count_nonzero(q <= Q_LEVEL):,} of {count(len(real), 'bimodule')} have {Q_LEVEL:g} or less."
+    )
     dtypes = {"permutation": np.int64, "n_x": np.int64, "n_y": np.int64, "log10_p": np.float64}
-    return pd.DataFrame(rows, columns=list(dtypes)).astype(dtypes)
+    return {
+        "bimodules": table.assign(q_value=q),
+        "null_bimodules": pd.DataFrame(rows, columns=list(dtypes)).astype(dtypes),
+        "params": {**run["params"], "permutation_null": {"n_permutations": n_done, "rng": seed}},
+    }

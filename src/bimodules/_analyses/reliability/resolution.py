@@ -1,6 +1,8 @@
 """Whether a run merged separate signals, or lost strong pairs."""
 
-from ..._messages import count, warn
+from math import prod
+from typing import Any
+
 from ..._run.session import StandardisedData
 from ...core.arrays import X, Y, pair_of
 from ...core.procedure import Bimodule, Data, Result
@@ -24,33 +26,21 @@ def many_too_large(result: Result) -> bool:
     )
 
 
-def check_resolution(views: StandardisedData, data: Data, result: Result) -> dict[str, int]:
-    """Count the representatives that would split and the lost y features. Warn if `resolve` would help."""
+def check_resolution(views: StandardisedData, data: Data, result: Result) -> dict[str, Any]:
+    """Count the representatives that would split and the lost y features, as entries of `stats`."""
     (level,), limit, found = data.levels, views.problem.request.split_limit, result.representatives
     splits = data.describe(
-        [pair_of(own.x, own.y) for own in found],
+        [pair_of(bimodule.x, bimodule.y) for bimodule in found],
         lambda block: would_split(block, level.chance(data.df), limit or LIMIT),
     )
-    merged = [own for own, does in zip(found, splits, strict=True) if does]
+    merged = [bimodule for bimodule, does in zip(found, splits, strict=True) if does]
     lost = lost_features(data.first_steps(0)[1], level.pair_threshold(data.df, data.n_features), found)
-
-    findings = []
-    if merged:
-        largest = max(merged, key=lambda own: len(own.x) * len(own.y))
-        findings.append(
-            f"separate signals are merged in {len(merged):,} of {count(len(found), 'bimodule')} "
-            f"(the largest is {len(largest.x):,} x {len(largest.y):,})"
-        )
-    if outgrown := limit is None and many_too_large(result):
-        n_outgrown = count(result.endings["too_large"], "search", "searches")
-        findings.append(f"{n_outgrown} outgrew max_size and gave nothing")
-    if len(lost):
-        findings.append(
-            f"the best pair of {count(len(lost), 'feature')} of {views.problem.mods[Y]!r} is significant on "
-            "its own, but in no bimodule"
-        )
-    giant = outgrown or any(is_giant(own, data.n_features) for own in merged)
-    if findings and limit is None:
-        heading = "Giant bimodule" if giant else "Unresolved"
-        warn(f"{heading}: {'; '.join(findings)}. The published method does this, and resolve=True mends it.")
-    return {"giant": giant, "n_merged": len(merged), "n_lost": len(lost)}
+    outgrown = limit is None and many_too_large(result)
+    sizes = [(len(bimodule.x), len(bimodule.y)) for bimodule in merged]
+    return {
+        "giant": outgrown or any(is_giant(bimodule, data.n_features) for bimodule in merged),
+        "n_merged": len(merged),
+        "n_lost": len(lost),
+        "n_outgrown": result.endings["too_large"] if outgrown else 0,
+        **({"largest_merged": "{:,} x {:,}".format(*max(sizes, key=prod))} if merged else {}),
+    }

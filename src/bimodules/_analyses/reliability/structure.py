@@ -1,52 +1,69 @@
-"""The warning of structure that both modalities share between samples."""
+"""Whether samples share something in both modalities that would make false bimodules.
+
+Inflation alone does not say so, since a cross or a mix of cell types has it from real signal. So it counts
+only with a cause that no such signal has: unequal noise, kinship on every chromosome, or repeated samples.
+"""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from mudata import MuData
 
-from ..._messages import warn
+from ..._mudata.features import locate
+from ..._run.feature_kinds import Kind
+from ..._run.positions import modality_positions
 from ..._run.session import TAIL_CHECK, StandardisedData
 from ...core.arrays import Indices, Mask, X, Y
 from ...core.procedure import Result
-from .inflation import Inflation, limit_for, measure_inflation, n_to_draw
+from .inflation import limit_for, measure_inflation, n_to_draw
+from .relatedness import kinship_z, neighbour_share
+
+# Crosses, whose chromosomes segregate independently, reach a z of about 2.
+_LEAST_Z = 3.5
+# Repeats of a donor give nearly 1, and cell types, subtypes and gradients under a half.
+_LEAST_NEIGHBOUR_SHARE = 0.75
 
 
-def check_structure(views: StandardisedData, result: Result) -> dict[str, Any]:
-    """Measure inflation on randomly drawn features, warn if it is high, and return the entries of `stats`."""
+def check_structure(mdata: MuData, views: StandardisedData, result: Result) -> dict[str, Any]:
+    """Measure inflation on randomly drawn features, look for its cause, and return the entries of `stats`."""
     problem, (p, q) = views.problem, views.backend.n_features
     drawn = [
         views.draw(side, TAIL_CHECK)[: n_to_draw(n_features, len(problem.samples))]
         for side, n_features in enumerate(views.backend.n_features)
     ]
+    rows = [views.take(side, drawn[side]) for side in (X, Y)]
     measured = measure_inflation(
-        views.take(X, drawn[X]),
-        views.take(Y, drawn[Y]),
+        rows[X],
+        rows[Y],
         _outside_bimodules(drawn, views.backend.n_features, result),
         problem.space,
         problem.df,
         limit_for(p * q) * (1 + problem.df * float(problem.request.background_cor) ** 2),
         problem.seed,
     )
-    if measured.is_high:
-        warn(
-            f"Shared structure: the median r² of pairs outside the bimodules is {measured.excess:.2f} times "
-            "that with samples shuffled. Real signal that reaches most features, as in a cross or among cell "
-            "types, looks the same and needs no cure. If you expect none, bimodules may be false, whatever "
-            f"their q-values. {_cause_and_cure(views, measured)}"
-        )
-    return {
+    stats = {
         "inflation": measured.overall,
         "excess_inflation": measured.excess,
-        "shared_structure": measured.is_high,
+        "shared_structure": measured.is_diagonal,
         "unequal_noise": measured.is_diagonal,
     }
+    if not measured.is_high or measured.is_diagonal:
+        return stats
+    for side in (X, Y):
+        if problem.sides[side].kind == Kind.VARIANTS:
+            first, second = _unlinked_halves(mdata, problem.mods[side], views.names[side][drawn[side]])
+            z = kinship_z(rows[side][first], rows[side][second], problem.space, problem.seed)
+            return stats | {"kinship_z": z, "shared_structure": z > _LEAST_Z}
+    share = neighbour_share(rows[X], rows[Y], problem.space, problem.seed)
+    return stats | {"neighbour_share": share, "shared_structure": share > _LEAST_NEIGHBOUR_SHARE}
 
 
 def _outside_bimodules(drawn: list[Indices], n_features: tuple[int, int], result: Result) -> Mask:
     """Mark the pairs that no bimodule holds, so that signal does not count. If they are few, mark all."""
     places = [np.full(n, -1) for n in n_features]
-    for own, features in zip(places, drawn, strict=True):
-        own[features] = np.arange(len(features))
+    for side, features in enumerate(drawn):
+        places[side][features] = np.arange(len(features))
     outside = np.ones((len(drawn[X]), len(drawn[Y])), dtype=bool)
     for found in result.bimodules:
         x, y = places[X][found.x], places[Y][found.y]
@@ -54,23 +71,13 @@ def _outside_bimodules(drawn: list[Indices], n_features: tuple[int, int], result
     return outside if outside.mean() >= 0.5 else np.ones_like(outside)
 
 
-def _cause_and_cure(views: StandardisedData, measured: Inflation) -> str:
-    if measured.is_diagonal:
-        return (
-            "The same samples vary most in both modalities, as outliers, shallow cells and poor libraries "
-            "do. For that, pass sample_weights='auto', or leave them out."
-        )
-    if (fitted := views.problem.fitted) and "related" in fitted.names:
-        finer = (
-            ""
-            if fitted.names["related"] == "genotypes"
-            else " related='genotypes' may see more of their kinship."
-        )
-        return (
-            f"Samples are alike in both modalities beyond what related allows for.{finer} For batches, "
-            "ancestry or depth, pass covariates (bm.pp.add_factors, bm.pp.add_depth)."
-        )
-    return (
-        "Samples that are alike in one modality are alike in the other. For relatives or repeated donors, "
-        "pass related=; for batches, ancestry or depth, covariates (bm.pp.add_factors, bm.pp.add_depth)."
-    )
+def _unlinked_halves(mdata: MuData, mod: str, names: pd.Index) -> tuple[Mask, Mask]:
+    """Part variants into odd and even chromosomes, or else into the two ends of what there is."""
+    columns = locate(mdata, mod, names)
+    positions = modality_positions(mdata, mod, required=False).iloc[columns]
+    chromosomes = pd.factorize(positions["normal_chrom"].astype(object), sort=True)[0]
+    if chromosomes.max() > 0:
+        return (chromosomes >= 0) & (chromosomes % 2 == 0), (chromosomes >= 0) & (chromosomes % 2 == 1)
+    order = positions["start"].to_numpy(dtype=float) if positions["start"].notna().all() else columns
+    low, high = np.quantile(order, [0.4, 0.6])
+    return order < low, order > high

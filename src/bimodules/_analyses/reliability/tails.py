@@ -1,4 +1,4 @@
-"""Tail inflation: whether the null law holds far out, where the search relies on it.
+"""Tail inflation: whether the null distribution holds far out, where the search relies on it.
 
 Every rotation of a shuffled feature is a shuffle too, and one Fourier transform gives a pair's correlation
 under all rotations. So a shuffled pair costs about the same however many samples there are.
@@ -66,7 +66,7 @@ def measure_tails(
     few, many = sorted((x, y), key=len)
     n_samples = len(space.reflectors)
     n_rotations = fft.prev_fast_len(n_samples, real=True)
-    bar = np.float32(np.sqrt(pair_quantile(LEVEL, n_samples - 1)))
+    threshold = np.float32(np.sqrt(pair_quantile(LEVEL, n_samples - 1)))
     block = max(1, _BLOCK_VALUES // n_samples)
 
     def transform(residuals: Floats32) -> _Spectra:
@@ -87,18 +87,18 @@ def measure_tails(
     def count(start: int) -> int:
         copies = np.arange(start, min(start + n_together, n_copies))
         rng = np.random.default_rng([seed, start])
-        own = transform(rng.permuted(in_samples(few[copies % len(few)]), axis=1))
+        shuffled = transform(rng.permuted(in_samples(few[copies % len(few)]), axis=1))
         n_passed = 0
         for first in range(0, n_partners, block):
             partners = (copies[:, None] * n_partners + np.arange(n_partners)[first : first + block]) % len(
                 many
             )
             products = others.rotating[partners]
-            products *= own.rotating[:, None]
+            products *= shuffled.rotating[:, None]
             # The lowest frequency adds to every rotation alike.
-            products[:, :, :1] += n_rotations * (others.fixed[partners] @ own.fixed[:, :, None])
+            products[:, :, :1] += n_rotations * (others.fixed[partners] @ shuffled.fixed[:, :, None])
             r = fft.irfft(products, n_rotations, overwrite_x=True)
-            n_passed += int(np.count_nonzero(np.abs(r, out=r) > bar))
+            n_passed += int(np.count_nonzero(np.abs(r, out=r) > threshold))
         return n_passed
 
     observed = sum(threads.map(count, range(0, n_copies, n_together)))
