@@ -32,7 +32,7 @@ def argument(name: str, value: Any = _NO_VALUE) -> str:
     flag = "--" + _OTHER_NAMES.get(name, name).replace("_", "-")
     if flag not in _flags:
         return either(python, f"Python's {python}")
-    if value is _NO_VALUE or value is True:
+    if value is _NO_VALUE or (value is True and name != "remove_depth"):
         return flag
     if isinstance(value, Mapping):
         return " ".join(f"{flag} {shlex.quote(f'{mod}={_word(each)}')}" for mod, each in value.items())

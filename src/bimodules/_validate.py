@@ -32,7 +32,7 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
 
 
 def check_grid(name: str, values: Any, *, zero: bool = False) -> list[float]:
-    """Return the distinct values of a grid of fractions, rising."""
+    """Return the distinct values of a grid of fractions, sorted."""
     if isinstance(values, str) or not np.iterable(values) or not len(values := list(values)):
         raise ValueError(f"{name} must be a list of one or more numbers, not {values!r}.")
     for value in values:

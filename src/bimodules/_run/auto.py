@@ -128,9 +128,7 @@ def _transforms(
         side = sides[best[0]]
         if side.name in steps:
             steps[side.name].append("rank")
-            reasons.append(
-                f"One side is ranked so that outliers make no bimodule: {side.name!r}, as {best[1]}."
-            )
+            reasons.append(f"Ranks keep outliers from making bimodules, and suit {side.name!r} as {best[1]}.")
     return {mod: "+".join(each) or None for mod, each in steps.items()} | dict(given), " ".join(reasons)
 
 

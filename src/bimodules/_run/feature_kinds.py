@@ -36,7 +36,7 @@ _WORDS = {
     Kind.VARIANTS: "snp snps snv snvs geno genotype genotypes variant variants dosages",
     Kind.PEAKS: "atac peak peaks chip",
     Kind.PROTEINS: "prot protein proteins adt cite antibody antibodies surface",
-    Kind.OTHER: "mirna",
+    Kind.OTHER: "mirna mutation mutations somatic cnv cna",
     Kind.GENES: "rna mrna scrna rnaseq gex gene genes expr expression transcripts",
 }
 _VARIANT = re.compile(r"(?i)rs\d+(_\w+)?|.+[:_]\d+[:_][ACGT]+[:_/][ACGT]+(_\w+)?")
@@ -100,6 +100,8 @@ def _are_genotypes(values: Floats) -> bool:
         return False
     # Open peaks and mutations are rarer than common alleles, and vary more between samples than rare ones.
     shares = (values > known.min()).mean(axis=1)
+    if span == 1 and shares.mean() < 0.15:
+        return False
     by_chance = shares.mean() * (1 - shares.mean()) / values.shape[1]
     return bool(shares.mean() > 0.4 or shares.var() - by_chance < (0.25 * shares.mean()) ** 2)
 

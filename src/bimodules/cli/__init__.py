@@ -11,8 +11,7 @@ from threading import current_thread, main_thread
 from .. import __version__
 from .._advice import advice_as_flags
 from . import _demo, _report, _run
-from ._console import Parser, complain, speaking_in_flags
-from ._paths import typed_paths
+from ._console import Parser, complain, plain_warnings
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Otherwise mudata's first log call would put "INFO:bimodules:" before every later line.
     logging.basicConfig(format="%(message)s")
     try:
-        with advice_as_flags(flags), speaking_in_flags(typed_paths(arguments)), _clean_exit_on_sigterm():
+        with advice_as_flags(flags), plain_warnings(), _clean_exit_on_sigterm():
             arguments.command(arguments)
             sys.stdout.flush()
     except KeyboardInterrupt:
@@ -43,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, KeyError, TypeError, OSError, MemoryError, ImportError) as error:
         if os.environ.get("BIMODULES_TRACEBACK"):
             raise
-        complain("error", error, typed_paths(arguments))
+        complain("error", error)
         return 1
     return 0
 

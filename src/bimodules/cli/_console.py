@@ -1,17 +1,13 @@
-"""Errors, warnings and the log as one line each, in the words of the command line."""
+"""Errors and warnings as one line each."""
 
 import argparse
-import logging
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import settings
-from .._messages import logger
-from ._advice import in_flags
 
 
 class Parser(argparse.ArgumentParser):
@@ -32,28 +28,19 @@ def text_of(problem: BaseException | str) -> str:
     return " ".join(text.splitlines()) or type(problem).__name__
 
 
-def complain(kind: str, problem: BaseException | str, paths: Sequence[Path]) -> None:
-    """Print a problem on stderr. `paths` are those that the user typed."""
-    print(f"bimodules: {kind}: {in_flags(text_of(problem), paths)}", file=sys.stderr)
+def complain(kind: str, problem: BaseException | str) -> None:
+    """Print a problem on stderr."""
+    print(f"bimodules: {kind}: {text_of(problem)}", file=sys.stderr)
 
 
 @contextmanager
-def speaking_in_flags(paths: Sequence[Path]) -> Iterator[None]:
-    """Reword warnings and the log, and leave out the file and line of our own source."""
-
-    def reword(record: logging.LogRecord) -> bool:
-        record.msg, record.args = in_flags(record.getMessage(), paths), ()
-        return True
-
-    logger.addFilter(reword)
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: complain("warning", message, paths)
-            for meant_for_programmers in (DeprecationWarning, FutureWarning):
-                warnings.simplefilter("ignore", meant_for_programmers)
-            yield
-    finally:
-        logger.removeFilter(reword)
+def plain_warnings() -> Iterator[None]:
+    """Show warnings without the file and line of our own source."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+        for meant_for_programmers in (DeprecationWarning, FutureWarning):
+            warnings.simplefilter("ignore", meant_for_programmers)
+        yield
 
 
 @contextmanager

@@ -18,11 +18,11 @@ def add_parser(commands: Any) -> None:
 
 def _demo(_: argparse.Namespace) -> None:
     mdata = datasets.simulate_eqtl()
-    tl.bsp(mdata, covariates="covariates", resolve=True)
+    tl.bsp(mdata, auto=True, covariates="covariates")
     planted = tl.recovery(mdata)
     found = get.bimodules(mdata)
 
-    table = found[["n_x", "n_y", "log10_p", "rms_cor", "n_edges", "jaccard", "edge_error"]]
+    table = found[["n_x", "n_y", "log10_p", "q_value", "rms_cor", "n_edges", "jaccard", "edge_error"]]
     table = table.rename(columns={"n_x": "n_snps", "n_y": "n_genes"}).round({"log10_p": 1}).round(2)
     print(
         f"\nThe {min(_SHOWN, len(found))} strongest of {len(found)} bimodules (jaccard: agreement with the "
@@ -30,9 +30,9 @@ def _demo(_: argparse.Namespace) -> None:
     )
     print(table.head(_SHOWN).reset_index().to_string(index=False))
     print("\nRecovery of the planted bimodules\n")
-    for kind, own in planted.groupby("kind", observed=True):
+    for kind, some in planted.groupby("kind", observed=True):
         print(
-            f"  {kind}: {(own['jaccard'] >= 0.5).sum()} of {len(own)} with a Jaccard of 0.5 or more; "
-            f"mean Jaccard {own['jaccard'].mean():.2f}, mean recall {own['recall'].mean():.2f}"
+            f"  {kind}: {(some['jaccard'] >= 0.5).sum()} of {len(some)} with a Jaccard of 0.5 or more; "
+            f"mean Jaccard {some['jaccard'].mean():.2f}, mean recall {some['recall'].mean():.2f}"
         )
     print(f"  false essential edges, on average: {found['edge_error'].mean():.1%}")

@@ -10,7 +10,9 @@ from mudata import MuData
 
 from .. import io, tl
 from .._messages import logger, quote, warn
+from .._mudata.store import read_mods
 from .._run.positions import modality_positions
+from .._run.request import OPTIONS
 from ._console import quiet, text_of
 from ._flag_types import by_modality
 from ._h5mu import write_h5mu
@@ -19,8 +21,6 @@ from ._run_checks import TABLES, check_paths, misuse
 from ._run_flags import EXAMPLES, add_flags, settle_optional_values
 from ._run_input import LoadedInput, load
 from ._run_summary import summary
-
-_SEARCH = ("resolve", "alpha", "background_cor", "n_removed", "max_size", "flavor", "representative")
 
 
 def add_parser(commands: Any) -> None:
@@ -49,7 +49,7 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> None:
             _check_against_data(study, args)
             failures = _analyse(study, args, client)
         _save(study, args)
-    print(summary(study.mdata, study.mods, args.key))
+    print(summary(study.mdata, read_mods(study.mdata, args.key), args.key))
     if failures:
         raise ValueError(f"The result is saved, but without {' And without '.join(failures)}")
 
@@ -69,11 +69,7 @@ def _analyse(study: LoadedInput, args: argparse.Namespace, client: Any) -> list[
     """Search and annotate. The search may take hours, so a later step's failure is returned, not raised."""
     shared = {name: getattr(args, name) for name in ("n_jobs", "max_memory", "checkpoint", "rng")}
     shared["client"] = client
-    options = study.options | {name: getattr(args, name) for name in _SEARCH}
-    options["transform"] = by_modality(args.transform, [study.genes or study.mods[1]]) or None
-    options["seeds"] = by_modality(args.seeds, study.mods) or None
-    given = {name: value for name, value in options.items() if value is not None}
-    tl.bsp(study.mdata, mods=study.mods, key_added=args.key, **given, **shared)
+    tl.bsp(study.mdata, auto=args.auto, key_added=args.key, **{**_options(study, args), **shared})
 
     failures = []
     for name, step in _later_steps(study, args, shared):
@@ -82,6 +78,19 @@ def _analyse(study: LoadedInput, args: argparse.Namespace, client: Any) -> list[
         except Exception as error:
             failures.append(f"{name}: {text_of(error)}")
     return failures
+
+
+def _options(study: LoadedInput, args: argparse.Namespace) -> dict[str, Any]:
+    """Return the options of the search that were given. Each has a flag of its name."""
+    options = {name: getattr(args, name) for name in OPTIONS if name not in study.options}
+    for name in options:
+        if OPTIONS[name].by_modality:
+            unnamed = [study.genes or study.mods[1]] if name in ("transform", "kind") else study.mods
+            options[name] = by_modality(options[name], unnamed) or None
+    if not args.auto:  # there q-values are a later step, whose failure does not lose the search
+        options["n_permutations"] = None
+    options |= study.options | {"mods": study.mods if args.mods or not args.auto else None}
+    return {name: value for name, value in options.items() if value is not None}
 
 
 @contextmanager
@@ -132,8 +141,8 @@ def _later_steps(
                 key=key,
             ),
         )
-    if args.permutations:
-        yield "q-values", partial(tl.permutation_null, mdata, args.permutations, key=key, **shared)
+    if args.n_permutations and not args.auto:
+        yield "q-values", partial(tl.permutation_null, mdata, args.n_permutations, key=key, **shared)
 
 
 def _has_positions(mdata: MuData, mod: str) -> bool:

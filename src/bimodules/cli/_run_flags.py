@@ -4,6 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from .._run.feature_kinds import KINDS
+from .._run.request import TRANSFORMS
 from ._flag_types import (
     COUNT,
     FRACTION,
@@ -23,8 +25,8 @@ from ._flag_types import (
 
 EXAMPLES = """examples:
   bimodules run --genotypes snps.vcf.gz --phenotypes genes.bed.gz \\
-      --covariates covariates.txt --transform rank --resolve -o result.h5mu --report
-  bimodules run data.h5mu --mods atac rna --covariate batch --transform rna=rank -o result.h5mu
+      --covariates covariates.txt --auto -o result.h5mu --report
+  bimodules run data.h5mu --mods atac rna --covariate batch --auto -o result.h5mu
 
 A flag that takes [MOD=] is for the modality that it names, and may be repeated.
 """
@@ -35,6 +37,10 @@ _FILE: dict[str, Any] = {"type": path, "metavar": "FILE"}
 
 def _by_modality(metavar: str, *parsers: Any) -> dict[str, Any]:
     return {"action": "append", "type": for_modality(*parsers), "metavar": f"[MOD=]{metavar}"}
+
+
+def _or_auto(parse: Any) -> Any:
+    return lambda text: text if text == "auto" else parse(text)
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -56,7 +62,7 @@ def settle_optional_values(args: argparse.Namespace) -> None:
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("input (an .h5mu, or --genotypes with --phenotypes)").add_argument
-    add("h5mu", nargs="?", type=path, metavar="DATA.h5mu", help="a MuData file of normalised data")
+    add("h5mu", nargs="?", type=path, metavar="DATA.h5mu", help="a MuData file")
     add("--genotypes", **_FILE, help="VCF, BCF, PLINK 1 or 2 (a file or the prefix), or a table of dosages")
     add("--phenotypes", **_FILE, help="QTLtools or tensorQTL BED, or a table either way round")
     add("--covariates", **_FILE, help="a table of covariates to regress out, either way round")
@@ -100,6 +106,8 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--mods", nargs=2, metavar=("X", "Y"), help="the two modalities, genes second")
     add("--covariate", action="append", metavar="NAME", help="an obs column or obsm key; may be repeated")
     add("--layer", **_by_modality("NAME", str), help="a layer in place of X")
+    add("--mask-var", **_by_modality("NAME", str), help="a boolean column of var: the features to test")
+    add("--mask-obs", metavar="NAME", help="a boolean column of obs: the samples to use")
     add("--genes", metavar="MOD", help="the modality that flags about genes are for (default: the second)")
     add("--variants", metavar="MOD", help="the one that flags about variants are for (default: the other)")
 
@@ -132,19 +140,27 @@ def _add_filters(parser: argparse.ArgumentParser) -> None:
 
 def _add_search(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("search").add_argument
+    add("--auto", action="store_true", help="choose from the data what is not given, and compute q-values")
     add(
         "--resolve",
         nargs="?",
         const=True,
-        type=or_data_file(INNER_SHARE),
+        type=or_data_file(_or_auto(INNER_SHARE)),
         metavar="LIMIT",
-        help="split merged bimodules, drop chance members and rescue lost pairs; a higher LIMIT splits more",
+        help="split merged bimodules and rescue lost pairs: a higher LIMIT splits more, and 'auto' needs none",
     )
     add("--alpha", type=alpha, metavar="A", help="the level of each step, or 'auto' (default: 0.03)")
     add(
         "--transform",
-        **_by_modality("rank", one_of("rank")),
-        help="turn a modality into normal scores, for heavy tails (without MOD: the second, or --genes)",
+        **_by_modality("HOW", one_of(*TRANSFORMS)),
+        help=f"{', '.join(TRANSFORMS)} (without MOD: for the second modality, or --genes)",
+    )
+    add("--kind", **_by_modality("KIND", one_of(*KINDS)), help=f"what it holds: {', '.join(KINDS)}")
+    add("--min-samples", **_by_modality("N", COUNT), help="leave out features that vary in fewer samples")
+    add(
+        "--remove-depth",
+        **_by_modality("{true,false}", lambda text: one_of("true", "false")(text.lower()) == "true"),
+        help="regress out sequencing depth",
     )
     add("--background-cor", type=SHARE, metavar="R", help="correlation that is background (default: 0)")
     add("--n-removed", type=COUNT, metavar="N", help="covariates regressed out beforehand (default: 0)")
@@ -158,6 +174,8 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
         **_by_modality("F", FRACTION, SHARE),
         help="start from this share of features (default: all)",
     )
+    add("--skip-covered-seeds", action="store_true", default=None, help="skip seeds that a bimodule holds")
+    add("--max-iter", type=POSITIVE, metavar="N", help="the most iterations of a search (default: 20)")
     add("--max-size", type=POSITIVE, metavar="N", help="give up on bimodules this large (default: 5000)")
     add("--flavor", choices=["standard", "cbce"], help="cbce gives the results of the authors' R package")
     add("--representative", choices=["medoid", "centrality"], help="how overlapping bimodules are summed up")
@@ -174,7 +192,9 @@ def _add_annotation(parser: argparse.ArgumentParser) -> None:
         default="tss",
         help="where a gene's distances start (default: tss)",
     )
-    add("--permutations", type=COUNT, metavar="N", help="give bimodules q-values from N shuffled runs")
+    add(
+        "--permutations", dest="n_permutations", type=COUNT, metavar="N", help="q-values from N shuffled runs"
+    )
     add("--obo", **_FILE, help="the Gene Ontology, to test each bimodule's genes for enrichment")
     add("--go-annotations", **_FILE, help="the GAF, gene2go or id2gos file that goes with --obo")
     add("--by-direction", action="store_true", default=None, help="test the genes that go up and down apart")

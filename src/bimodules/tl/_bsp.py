@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from .._advice import argument
 from .._analyses.reliability.checks import check_result, check_tails
 from .._analyses.reliability.permutations import tuning_table, with_q_values
-from .._analyses.reliability.verdicts import announce, search_verdicts, tails_verdict
+from .._analyses.reliability.verdicts import announce, search_verdicts
 from .._messages import count, count_found, logger
 from .._mudata.adjacency import edge_matrix
 from .._mudata.inputs import check_writable
@@ -260,10 +260,7 @@ def _run(mdata: MuData, session: Session, reasons: Mapping[str, str] | None) -> 
         has_gaps = any(summary["n_missing"].any() for summary in views.backend.summaries)
         run["choices"] = {name: text for name, text in reasons.items() if has_gaps or name != "missing"}
         logger.info("\n".join(f"Chose {choice}. {reason}" for choice, reason in worded_choices(run)))
-    run["stats"] = check_tails(session, views)
-    announce([tails := tails_verdict(run)])
-    if tails.status == "warning":
-        run["stats"]["tails_cure"] = tails.advice
+    run["stats"] = check_tails(session, views, run)
 
     if run["params"]["alpha"] == "auto":
         views.release()

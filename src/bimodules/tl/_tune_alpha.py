@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 from mudata import MuData
 
+from .._analyses.reliability.checks import check_tails
 from .._analyses.reliability.permutations import ALPHAS, MAX_EDGE_ERROR, N_PERMUTATIONS, tuning_table
-from .._analyses.reliability.warnings import check_tails
 from .._run.result_tables import describe_request
 from .._run.session import Machinery
 from .._run.stored import open_study
@@ -70,8 +70,8 @@ def tune_alpha(
     if "alpha" in search:
         raise TypeError("tune_alpha takes the levels to try as alphas, not alpha.")
     with open_study(mdata, key, search, Machinery(n_jobs, max_memory, client, checkpoint)) as study:
-        study.session.open_checkpoint(study.views, describe_request(study.views), "tune_alpha")
-        check_tails(study.session, study.views)
+        study.session.open_checkpoint(study.views, params := describe_request(study.views), "tune_alpha")
+        check_tails(study.session, study.views, {"params": params})
         study.views.release()
         table = tuning_table(study.session, study.views.tested, grid, n_permutations, max_edge_error)
     study.store("alpha_tuning", table)

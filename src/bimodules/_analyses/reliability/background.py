@@ -14,7 +14,7 @@ BACKGROUND_CORS = (0.0, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.
 
 
 def background_table(session: Session, views: StandardisedData, grid: Sequence[float]) -> pd.DataFrame:
-    """Summarise the result at each value of the grid, which rises, and suggest one."""
+    """Summarise the result at each value of the grid, in ascending order, and suggest one."""
     results = session.search(views, [Level(float(session.problem.request.alpha), value) for value in grid])
     table = pd.DataFrame([_summary(result, views.backend.n_features) for result in results])
     table.insert(0, "background_cor", grid)
@@ -27,13 +27,13 @@ def background_table(session: Session, views: StandardisedData, grid: Sequence[f
 
 def _summary(result: Result, n_features: tuple[int, int]) -> dict[str, float]:
     found = result.bimodules
-    largest = max(((len(own.x), len(own.y)) for own in found), key=np.prod, default=(0, 0))
+    largest = max(((len(each.x), len(each.y)) for each in found), key=np.prod, default=(0, 0))
     return {
         "n_bimodules": len(result.representatives),
         "effective_number": result.effective_number,
         "largest_n_x": largest[0],
         "largest_n_y": largest[1],
-        "covered_x": len(np.unique(np.concatenate([[], *(own.x for own in found)]))),
-        "covered_y": len(np.unique(np.concatenate([[], *(own.y for own in found)]))),
-        "giant": any(is_giant(own, n_features) for own in found) or many_too_large(result),
+        "covered_x": len(np.unique(np.concatenate([[], *(each.x for each in found)]))),
+        "covered_y": len(np.unique(np.concatenate([[], *(each.y for each in found)]))),
+        "giant": any(is_giant(each, n_features) for each in found) or many_too_large(result),
     }

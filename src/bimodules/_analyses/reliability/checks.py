@@ -12,10 +12,11 @@ from . import tails
 from .depth import check_depth
 from .resolution import check_resolution
 from .structure import check_structure
+from .verdicts import Run, announce, tails_verdict
 
 
-def check_tails(session: Session, views: StandardisedData) -> dict[str, Any]:
-    """Measure tail inflation on randomly drawn features and, if it is high, find the modality to rank."""
+def check_tails(session: Session, views: StandardisedData, run: Run) -> dict[str, Any]:
+    """Measure tail inflation on randomly drawn features, and warn at once, as the search may be long."""
     problem, n_features = views.problem, views.backend.n_features
     sizes = [tails.n_to_draw(n, len(problem.samples)) for n in n_features]
     x, y = (views.take(side, views.draw(side, TAIL_CHECK)[: sizes[side]]) for side in (X, Y))
@@ -30,6 +31,8 @@ def check_tails(session: Session, views: StandardisedData) -> dict[str, Any]:
             else side_to_rank([profile_of(side) for side in problem.sides], len(problem.samples))
         )
         stats["to_rank"] = problem.mods[best[0]] if best else ""
+        announce([verdict := tails_verdict({**run, "stats": stats})])
+        stats["tails_cure"] = verdict.advice
     return stats
 
 

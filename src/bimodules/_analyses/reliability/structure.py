@@ -21,6 +21,7 @@ from .relatedness import kinship_z, neighbour_share
 
 # Crosses, whose chromosomes segregate independently, reach a z of about 2.
 _LEAST_Z = 3.5
+_LEAST_VARIANTS = 40  # fewer make no kinship
 # Repeats of a donor give nearly 1, and cell types, subtypes and gradients under a half.
 _LEAST_NEIGHBOUR_SHARE = 0.75
 
@@ -51,7 +52,7 @@ def check_structure(mdata: MuData, views: StandardisedData, result: Result) -> d
     if not measured.is_high or measured.is_diagonal:
         return stats
     for side in (X, Y):
-        if problem.sides[side].kind == Kind.VARIANTS:
+        if problem.sides[side].kind == Kind.VARIANTS and len(drawn[side]) >= _LEAST_VARIANTS:
             first, second = _unlinked_halves(mdata, problem.mods[side], views.names[side][drawn[side]])
             z = kinship_z(rows[side][first], rows[side][second], problem.space, problem.seed)
             return stats | {"kinship_z": z, "shared_structure": z > _LEAST_Z}
