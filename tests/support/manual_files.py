@@ -41,7 +41,11 @@ def write_files(folder):
         return frame.to_csv(sep="\t", index_label=label)
 
     covariates = table(pd.DataFrame(mdata.obsm["covariates"], mdata.obs_names).T)
+    # A disease that follows one variant, in a cohort with the same linkage.
+    z = 9 * np.nan_to_num(snps.to_df().corrwith(snps.to_df().iloc[:, 20]))
+    gwas = snps.var[["chrom", "start"]].assign(effect_allele="G", other_allele="A", beta=0.02 * z, se=0.02)
     contents = {
+        ("gwas.tsv.gz",): table(gwas),
         ("study.vcf.gz", "snps.vcf.gz", "genotypes.chr22.vcf.gz"): vcf,
         ("genes.bed.gz", "genes.50percent.chr22.bed.gz"): bed,
         ("covariates.txt", "Covariates.txt", "genes.covariates.pc50.txt.gz"): covariates,

@@ -6,6 +6,7 @@ from ._eqtl import read_eqtl
 from ._genotypes import read_genotypes
 from ._gmt import write_gmt
 from ._graphml import write_graphml
+from ._gwas import read_gwas
 from ._phenotypes import read_phenotypes
 from ._report import write_report
 from ._tables import write_tables
@@ -14,6 +15,7 @@ __all__ = [
     "read_covariates",
     "read_eqtl",
     "read_genotypes",
+    "read_gwas",
     "read_phenotypes",
     "write_gmt",
     "write_graphml",
