@@ -5,7 +5,7 @@ import pandas as pd
 from mudata import MuData
 
 from .._mudata.store import read_mods, read_run
-from .._run.reload import load_residuals
+from .._run.reload import Residuals, load_residuals
 from .._run.rows import members_of
 from .._run.weights import each_bimodule, intact
 from ..core.flavors import FLAVORS
@@ -13,7 +13,9 @@ from ..core.null import Level
 from ..core.resolve import signals
 
 
-def signal_tables(mdata: MuData, key: str, numbers: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
+def signal_tables(
+    mdata: MuData, key: str, numbers: pd.Index, residuals: Residuals | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return a row for each signal, and one for each x member with its lead. Names are the stored ones.
 
     Bimodules that have lost a feature since the run are left out, with a message.
@@ -23,7 +25,7 @@ def signal_tables(mdata: MuData, key: str, numbers: pd.Index) -> tuple[pd.DataFr
     lead_of, log10_p = np.arange(len(members)), np.zeros(len(members))
     supported, leads = np.zeros(len(members), dtype=bool), [np.empty(0, dtype=np.intp)]
     if len(numbers):
-        residuals = load_residuals(mdata, key, numbers)
+        residuals = residuals or load_residuals(mdata, key, numbers)
         level = Level(float(params["alpha"]), float(params["background_cor"]))
         n_tests = p * FLAVORS[params["flavor"]].harmonic(p)
         for at, x, y in each_bimodule(residuals, members, numbers):
