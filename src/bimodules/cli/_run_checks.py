@@ -4,7 +4,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from .._text import existing_file
-from ._paths import check_targets, files_or_names, report_misuse
+from ..io._formats.relationships import named_files
+from ._paths import check_targets, report_misuse
 
 FILE_MODS = ("snps", "rna")
 # Every table that the command can write.
@@ -13,12 +14,13 @@ TABLES = (
     *("go_enrichment", "go_enrichment_summary"),
 )
 _INPUTS = "h5mu phenotypes covariates variant_positions gene_positions samples obo go_annotations"
-_PLINK_SUFFIXES = (".bed", ".bim", ".fam", ".pgen", ".pvar", ".psam")
+_COMPANIONS = (".bed", ".bim", ".fam", ".pgen", ".pvar", ".psam", ".tbi", ".csi")
 _BY_MODALITY = ("layer", "transform", "missing", "seeds")
 _NEEDS = {
     "genotypes": "phenotypes region samples field missing_code",
     "phenotypes": "genotypes",
     "h5mu": "mods covariate layer genes variants",
+    "covariates": "covariate_columns",
     "obo": "go_annotations by_direction",
     "go_annotations": "obo",
     "ld_prune": "ld_window",
@@ -39,7 +41,7 @@ def misuse(args: Namespace) -> str | None:
             if getattr(args, name) is not None and getattr(args, needed) is None:
                 return f"{flag(name)} needs {flag(needed)}"
     if args.covariates and args.covariate:
-        return "give either --covariates FILE or --covariate NAME"
+        return "give either --covariates FILE or --covariate NAME; --covariate-columns chooses from a file"
     if args.ploidy and args.h5mu and args.min_maf is None and args.max_missing is None:
         return "--ploidy needs --genotypes, --min-maf or --max-missing"
     if "" in (args.related, args.sample_weights):
@@ -61,10 +63,10 @@ def misuse(args: Namespace) -> str | None:
 def check_paths(args: Namespace) -> None:
     """Refuse an input that is not there, and an output that cannot or must not be written."""
     inputs = [existing_file(path) for name in _INPUTS.split() if (path := getattr(args, name))]
-    inputs += files_or_names(args)
+    inputs += named_files(args.related) + named_files(args.sample_weights)
     if args.genotypes:
         stems = (args.genotypes, args.genotypes.with_suffix(""))
-        inputs += [args.genotypes, *(Path(f"{stem}{suffix}") for stem in stems for suffix in _PLINK_SUFFIXES)]
+        inputs += [args.genotypes, *(Path(f"{stem}{suffix}") for stem in stems for suffix in _COMPANIONS)]
 
     targets = [path for path in (args.output, args.graphml, args.gmt, args.report) if path]
     targets += [args.tables / f"{name}.tsv" for name in TABLES if args.tables]

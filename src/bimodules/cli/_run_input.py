@@ -2,15 +2,19 @@
 
 import shlex
 from argparse import Namespace
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from mudata import MuData
 
 from .. import io, pp
+from .._genome.position_files import fill_positions
 from .._messages import quote, warn
 from .._run.feature_kinds import Kind, kind_of
+from .._run.positions import modality_positions
 from .._text import numbered_lines
 from ..io._formats.relationships import related_argument, weights_argument
+from ..pp._positions import write_positions
 from ._flag_types import by_modality
 from ._h5mu import read_h5mu
 from ._run_checks import FILE_MODS, unknown_modality
@@ -28,13 +32,10 @@ class LoadedInput(NamedTuple):
 
 def load(args: Namespace) -> LoadedInput:
     """Read the input, and filter its variants as asked."""
-    # These are read first, as a wrong name should not wait for the genotypes.
-    relations = {
-        "related": related_argument(args.related),
-        "sample_weights": weights_argument(args.sample_weights),
-    }
     study = _from_h5mu(args) if args.h5mu else _from_files(args)
-    study.options.update(relations)
+    samples = list(study.mdata[study.mods[0]].obs_names)
+    study.options["related"] = related_argument(args.related, samples, args.decimal, args.genotypes)
+    study.options["sample_weights"] = weights_argument(args.sample_weights, samples, args.decimal)
     variants = next((mod for mod in study.mods if kind_of(study.mdata, mod) == Kind.VARIANTS), study.mods[0])
     variants = _other(study.mods, study.genes) if study.genes else variants
     if args.min_maf is not None or args.max_missing is not None:
@@ -63,6 +64,9 @@ def _from_files(args: Namespace) -> LoadedInput:
         ploidy=args.ploidy,
         variant_positions=args.variant_positions,
         gene_positions=args.gene_positions,
+        variant_columns=args.variant_columns,
+        gene_columns=args.gene_columns,
+        covariate_columns=args.covariate_columns,
         missing_code=args.missing_code,
         decimal=args.decimal,
     )
@@ -90,7 +94,9 @@ def _from_h5mu(args: Namespace) -> LoadedInput:
         paired = mdata[mods[0]].obs_names.intersection(mdata[mods[1]].obs_names)
         # With no sample paired, the search has the better error.
         if len(paired):
-            covariates = io.read_covariates(args.covariates, samples=paired, decimal=args.decimal)
+            covariates = io.read_covariates(
+                args.covariates, samples=paired, decimal=args.decimal, columns=args.covariate_columns
+            )
     elif not covariates and "covariates" in mdata.obsm:
         warn(f"{args.h5mu} has covariates, which are not used. To use them, pass --covariate covariates.")
 
@@ -100,12 +106,19 @@ def _from_h5mu(args: Namespace) -> LoadedInput:
 
 def _add_positions(mdata: MuData, mods: tuple[str, str], genes: str | None, args: Namespace) -> None:
     in_order = _other(mods, genes or mods[1]), genes or mods[1]
-    for mod, positions in zip(in_order, (args.variant_positions, args.gene_positions), strict=True):
+    sources = (args.variant_positions, args.variant_columns), (args.gene_positions, args.gene_columns)
+    for mod, (source, columns) in zip(in_order, sources, strict=True):
+        if not source and not columns:
+            continue
+        earlier = None
+        with suppress(ValueError, TypeError):
+            earlier = modality_positions(mdata, mod)
         try:
-            if positions:
-                pp.add_positions(mdata, mod, positions)
+            pp.add_positions(mdata, mod, source, columns=columns)
         except ValueError as error:
             if genes:
                 raise
             other = shlex.quote(mods[0])
             raise ValueError(f"{error} If the genes are not {mods[1]!r}, pass --genes {other}.") from error
+        if source and earlier is not None:
+            write_positions(mdata, mod, fill_positions(modality_positions(mdata, mod), earlier, source))
