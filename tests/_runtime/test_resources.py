@@ -1,5 +1,7 @@
 """Cores and memory."""
 
+import errno
+import os
 import shutil
 import tempfile
 import tracemalloc
@@ -13,7 +15,9 @@ from support.helpers import assert_same_tables, run
 
 import bimodules as bm
 from bimodules._engine.memory import Budget
+from bimodules._runtime.atomic import replacing
 from bimodules._runtime.resources import count_bytes, format_bytes, free_memory, usable_cores
+from bimodules._runtime.scratch import scratch_map
 
 VERSION_2 = {
     "proc/self/cgroup": "0::/job/step\n",
@@ -33,15 +37,52 @@ VERSION_1 = {
     "sys/fs/cgroup/memory/memory.limit_in_bytes": "1000000",
     "sys/fs/cgroup/memory/memory.usage_in_bytes": "600000",
 }
+CENTOS_7 = VERSION_1 | {"proc/self/cgroup": "4:memory:/docker/abc\n3:cpuacct,cpu:/docker/abc\n"}
 
 
-@pytest.mark.parametrize("files", [VERSION_1, VERSION_2, THROTTLED])
+@pytest.mark.parametrize("files", [VERSION_1, VERSION_2, THROTTLED, CENTOS_7])
 def test_container_limits_count(files, tmp_path):
     assert free_memory(tmp_path) > 10**7
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert (usable_cores(tmp_path), free_memory(tmp_path)) == (1, 400_000)
+
+
+@pytest.mark.parametrize("memory", [{"MEM_PER_NODE": "3000"}, {"MEM_PER_CPU": "1000"}])
+def test_slurms_limits_count_without_cgroups(memory, tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=10**12))
+    monkeypatch.setattr(os, "environ", {f"SLURM_{k}": v for k, v in {"CPUS_ON_NODE": "3", **memory}.items()})
+    assert usable_cores(tmp_path) == 3
+    expected = max(0, 3000 * 2**20 - psutil.Process().memory_info().rss)
+    assert free_memory(tmp_path) == pytest.approx(expected, abs=10**7)
+
+
+def fail_with(code):
+    def fail(*_):
+        raise OSError(code, os.strerror(code))
+
+    return fail
+
+
+def test_scratch_space_where_the_file_system_cannot_or_will_not_reserve_it(monkeypatch):
+    monkeypatch.setattr(os, "posix_fallocate", fail_with(errno.EOPNOTSUPP), raising=False)
+    with scratch_map(2**20 + 5, "Values") as scratch:
+        assert scratch[:] == bytes(2**20 + 5)
+    monkeypatch.setattr(os, "posix_fallocate", fail_with(errno.EDQUOT))
+    with pytest.raises(MemoryError, match=r"quota left in .* TMPDIR"):
+        scratch_map(100, "Values")
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EFBIG])
+def test_a_full_disk_names_the_file(code, tmp_path):
+    with (
+        pytest.raises(OSError, match=r"page\.html: .* is full") as failure,
+        replacing(tmp_path / "page.html"),
+    ):
+        fail_with(code)()
+    assert (failure.value.errno, list(tmp_path.iterdir())) == (code, [])
 
 
 @pytest.mark.parametrize(

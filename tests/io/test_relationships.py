@@ -1,11 +1,17 @@
 import gzip
 import shutil
 import subprocess
+import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
+from support.eqtl_files import run_program, save, vcf_text
+from support.helpers import found_sets, two_modalities
+from support.related_data import families
 
+import bimodules as bm
+from bimodules._mudata.relations import read_relations
 from bimodules.io._formats.relationships import read_related, related_argument, weights_argument
 
 K = np.array([[1, 0.5, -0.125], [0.5, 1.25, 0], [-0.125, 0, 1]])
@@ -107,3 +113,96 @@ def test_names_pass_through_and_missing_or_unfit_files_are_named(tmp_path):
     (tmp_path / "k.king").write_text("0.1\n")
     with pytest.raises(ValueError, match="plink2 --make-rel"):
         read_related(tmp_path / "k.king")
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_only_the_samples_of_the_study_are_kept(name, tmp_path):
+    part = read_related(write(tmp_path, name), ["c", "b", "stranger"])
+    assert part.to_dict() == EXPECTED.loc[["b", "c"], ["b", "c"]].to_dict()
+
+
+def test_a_biobanks_sparse_matrix_is_never_made_dense(tmp_path):
+    save(tmp_path / "k.grm.id", lines((0, f"s{i}") for i in range(2000)))
+    path = save(tmp_path / "k.grm.sp", lines([*((i, i, 1) for i in range(2000)), (1999, 7, 0.5)]))
+    tracemalloc.start()
+    part = read_related(path, ["s7", "s1999"])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert part.to_numpy().tolist() == [[1, 0.5], [0.5, 1]]
+    assert peak < 2000**2  # a byte a cell
+
+
+def test_a_matrix_with_no_names_takes_them_from_a_fam(tmp_path):
+    path = save(tmp_path / "study.cXX.txt", lines([*row, ""] for row in np.eye(4) + 0.25))
+    with pytest.raises(ValueError, match=r"no sample names\. Put the \.fam .* as study\.fam"):
+        read_related(path)
+    fam = save(tmp_path / "snps.fam", lines(("f", name, 0, 0, 1, -9) for name in "dcba"))
+    with pytest.warns(UserWarning, match="right only if it was made from that file"):
+        assert list(read_related(path, genotypes=tmp_path / "snps.bed")) == list("dcba")
+    fam = fam.rename(tmp_path / "study.fam")
+    assert read_related(path).loc["a"].to_dict() == {"d": 0.25, "c": 0.25, "b": 0.25, "a": 1.25}
+    save(fam, lines(("f", name, 0, 0, 1, -9) for name in "abcde"))
+    with pytest.raises(ValueError, match="4 rows do not fit the 5 samples"):
+        read_related(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("donor_first.tsv", "x\ta\nx\tb\ny\tc\n"),
+        ("plink.clst", "f a x\nf b x\ng c y\n"),
+        ("series.csv", ",0\na,x\nb,x\nc,y\n"),
+        ("study.fam", "x a 0 0 1 -9\nx b 0 0 1 -9\ny c 0 0 1 -9\n"),
+    ],
+)
+def test_groups_in_any_layout(name, text, tmp_path):
+    assert read_related(save(tmp_path / name, text), list("abc")).to_dict() == {"a": "x", "b": "x", "c": "y"}
+
+
+def test_plinks_missing_code_and_measured_quantities_are_no_groups(tmp_path):
+    groups = read_related(save(tmp_path / "cages", "FID IID cage\n0 a -9\n0 b -9\n0 c 4\n"))
+    assert groups.isna().tolist() == [True, True, False]
+    for text in ("sample,age\na,20\nb,20\nc,31\n", "sample;x\na;20,5\nb;20,5\nc;31\n"):
+        with pytest.raises(ValueError, match="measured quantity"):
+            read_related(save(tmp_path / "ages", text))
+    with pytest.raises(ValueError, match="-9, PLINK's code"):
+        read_relations(None, pd.Series([-9, -9, 4], list("abc")), pd.Index(list("abc")))
+
+
+def test_weights_from_pandas_and_with_a_decimal_comma(tmp_path):
+    weights = pd.Series([1.25, 1.5, 2.125], list("abc"))
+    weights.to_csv(path := tmp_path / "w")
+    assert weights_argument(str(path)).to_dict() == weights.to_dict()
+    weights.to_csv(path, sep="\t", decimal=",", float_format="%.3f")
+    assert weights_argument(str(path), decimal=",").to_dict() == weights.to_dict()
+    with pytest.raises(ValueError, match="may be a decimal mark"):
+        weights_argument(str(path))
+
+
+def test_a_thresholded_kinship_is_repaired_and_comes_nearer_the_truth(caplog):
+    rng, names = np.random.default_rng(0), pd.Index([f"s{i}" for i in range(60)])
+    truth = np.corrcoef(rng.normal(size=(60, 30)))
+    cut = np.where(truth > 0.05, truth, 0)
+    with caplog.at_level("INFO", "bimodules"):
+        repaired = read_relations(None, pd.DataFrame(cut, names, names), names)
+    assert np.linalg.eigvalsh(cut)[0] < -0.05 < -1e-9 < np.linalg.eigvalsh(repaired)[0]
+    assert np.linalg.norm(repaired - truth) < np.linalg.norm(cut - truth)
+    assert "Repaired it" in caplog.text
+
+
+@pytest.mark.parametrize(("program", "flag"), [("plink2", "--make-rel"), ("plink1.9", "--make-grm-bin")])
+def test_a_kinship_from_calls_with_gaps_gives_the_same_bimodules(program, flag, tmp_path, caplog):
+    study = families(0, p=600, q=60, n_planted=10)
+    calls, found = study["x"].X.T.astype(int), []
+    for share in (0, 0.1):
+        gaps = np.random.default_rng(0).random(calls.shape) < share
+        texts = np.array(["0/0", "0/1", "1/1", "./."])[np.where(gaps, 3, calls)]
+        records = (f"1 {i + 1} v{i} A G GT {' '.join(row)}" for i, row in enumerate(texts))
+        vcf = save(tmp_path / "all.vcf", vcf_text(*records, samples=study.obs_names))
+        run_program(program, "--vcf", vcf, "--double-id", flag, "--out", tmp_path / "kin")
+        mdata = two_modalities(study["x"].X[:, :100], study["y"].X)
+        with caplog.at_level("INFO", "bimodules"):
+            bm.tl.bsp(mdata, related=read_related(tmp_path / "kin"))
+        found.append(set(found_sets(mdata)))
+    assert "Repaired it" in caplog.text
+    assert len(found[0] & found[1]) >= max(9, 0.9 * len(found[0] | found[1]))

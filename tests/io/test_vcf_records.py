@@ -15,7 +15,8 @@ import bimodules as bm
 DECLARED = "".join(
     [
         '##FORMAT=<ID=GP,Number=G,Type=Float,Description="">\n',
-        *(f'##INFO=<ID={key},Number=1,Type=Integer,Description="">\n' for key in ("END", "SVLEN", "CIEND")),
+        *(f'##INFO=<ID={key},Number=.,Type=Integer,Description="">\n' for key in ("SVLEN", "CIEND")),
+        '##INFO=<ID=END,Number=1,Type=Integer,Description="">\n',
         '##INFO=<ID=CHR2,Number=1,Type=String,Description="">\n',
         *(f"##contig=<ID={name},length={2**31 - 1}>\n" for name in "1X"),
     ]
@@ -131,6 +132,7 @@ INFOS = {
     "SVLEN=-300": 400,
     "CIEND=7;END=700": 700,
     "CIEND=7": 100,
+    "END=.;SVLEN=300": 400,
     "END=20": 100,
     "CHR2=X;END=9000": 100,
 }
@@ -139,6 +141,27 @@ INFOS = {
 def test_a_structural_variant_reaches_to_its_end(read):
     snps = read(*(f"1 100 v{i} A <DEL> GT 0/0 0/1 1/1" for i in range(len(INFOS))), infos=INFOS)
     assert list(snps.var["end"]) == list(INFOS.values())
+
+
+def test_each_allele_has_its_own_length(read):
+    alts, infos = (
+        ["<DEL>,<DUP>", "G,<DEL>", "<DEL>,<INS>"],
+        ["END=5100;SVLEN=-300,5000", "SVLEN=.,300", "SVLEN=20,900"],
+    )
+    snps = read(*(f"1 100 . A {alt} GT 0/1 0/2 1/1" for alt in alts), infos=infos)
+    assert list(snps.var["end"]) == [400, 5100, 100, 400, 120, 100]
+
+
+def test_a_region_of_a_bcf_whose_header_lost_a_contig(tmp_path):
+    text = vcf_text(*(f"{chrom} {20_000 * i} . A G GT 0/0 0/1 1/1" for chrom in "123" for i in (1, 2, 3)))
+    contigs = "".join(f"##contig=<ID={name}>\n" for name in ("1", "1_random", "2", "3"))
+    vcf, bcf = save(tmp_path / "x.vcf", text.replace("#CHROM", contigs + "#CHROM")), tmp_path / "y.bcf"
+    fai = save(tmp_path / "x.fai", "".join(f"{chrom}\t90000\t0\t60\t61\n" for chrom in "123"))
+    run_program("bcftools", "view", "-Ob", "-o", tmp_path / "x.bcf", vcf)
+    run_program("bcftools", "reheader", "--fai", fai, "-o", bcf, tmp_path / "x.bcf")
+    run_program("bcftools", "index", bcf)
+    for chrom in "123":
+        assert list(bm.io.read_genotypes(bcf, region=f"{chrom}:30000-").var["chrom"]) == [chrom] * 2
 
 
 def test_a_pvar_keeps_the_end(tmp_path):

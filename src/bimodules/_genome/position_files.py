@@ -114,7 +114,7 @@ def read_positions(
             f"{label} has no {lacking}. It has {quote(table.columns, 8)}. To name them, {how_to_name()}. "
             f"{hint}"
         )
-    chosen = position_columns(table, parts)
+    chosen, table = position_columns(table, parts), table.loc[:, ~table.columns.duplicated()]
     logger.info(
         f"Positions of {label}: {', '.join(f'{part} from {name!r}' for part, name in chosen.items())}."
     )

@@ -83,7 +83,7 @@ def position_columns(table: pd.DataFrame, columns: Columns | None = None) -> dic
     given = {part: name for part, name in (columns or {}).items() if part != "unit"}
     for part, name in given.items():
         if part not in COLUMNS:
-            raise ValueError(f"The keys of columns are {quote([*COLUMNS, 'unit'], 5)}, not {part!r}.")
+            raise ValueError(f"The parts of a position are {quote([*COLUMNS, 'unit'], 5)}, not {part!r}.")
         if name is not None and name not in table.columns:
             raise KeyError(f"There is no column {name!r}. The table has {quote(table.columns, 12)}.")
     usual = {part: find_column(table, part) for part in COLUMNS}
@@ -108,6 +108,8 @@ def from_columns(
     chosen = position_columns(table, columns)
     if "chrom" not in chosen or "start" not in chosen:
         return None
+    if twice := [name for name in chosen.values() if list(table.columns).count(name) > 1]:
+        raise ValueError(f"There are several columns called {quote(twice)} in {source}. Keep one.")
     unit = _unit(chosen["start"], (columns or {}).get("unit"))
     start = _bases(table[chosen["start"]], source, unit)
     end = _bases(table[chosen["end"]], source, unit) if "end" in chosen else np.full(len(table), np.nan)

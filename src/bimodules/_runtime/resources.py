@@ -98,7 +98,9 @@ def count_threads(n_jobs: object) -> int:
     if n_jobs is None:
         return usable_cores()
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise ValueError(f"n_jobs must be a number of threads, or None or -1 for all cores, not {n_jobs!r}.")
+        raise ValueError(
+            f"{argument('n_jobs')} must be a number of threads, or -1 for all cores, not {n_jobs!r}."
+        )
     return int(n_jobs) if int(n_jobs) > 0 else max(1, usable_cores() + 1 + int(n_jobs))
 
 

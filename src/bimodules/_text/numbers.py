@@ -35,7 +35,7 @@ class NumberParser:
 
     def __init__(self, path: Path, separator: str, decimal: str | None = None) -> None:
         if decimal not in (None, ".", ","):
-            raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
+            raise ValueError(f"{argument('decimal')} must be '.' or ',', not {decimal!r}.")
         self._path, self._separator, self._decimal = path, separator, decimal
         self._first: dict[str, tuple[int, str]] = {}
         self._certain: set[str] = set()

@@ -5,6 +5,7 @@ from typing import Literal
 
 from mudata import MuData
 
+from .._advice import argument
 from .._docs import parameters_as_in
 from .._genome.alleles import check_ploidy
 from .._mudata.build import build_mudata
@@ -80,7 +81,7 @@ def read_eqtl(
     """
     check_ploidy(ploidy)
     if covariate_columns is not None and covariates is None:
-        raise ValueError("covariate_columns chooses among the covariates, but no file of them was given.")
+        raise ValueError(f"{argument('covariate_columns')} needs a file of covariates to choose from.")
     wanted, stretch = as_ids(samples), None if region is None else Region.parse(region)
     table = LabelledTable(phenotypes, decimal)
     snps = open_genotypes(

@@ -53,7 +53,7 @@ def choose_columns(
 
     if "effect_allele" not in chosen and "effect_allele" not in given and "alt" in chosen:
         chosen["effect_allele"] = chosen["alt"]
-        if "frequency" not in chosen | given and (name := find_column(free, "alt_frequency")):
+        if "frequency" not in chosen | dict(given) and (name := find_column(free, "alt_frequency")):
             chosen["frequency"] = name
     chosen = {part: name for part, name in chosen.items() if part not in _needless(chosen, by_id)}
     _check(chosen, header, path, by_id)

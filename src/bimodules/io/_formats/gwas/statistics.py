@@ -82,7 +82,7 @@ class StatisticsParser:
         stated = None
         if "p_value" in parts:
             stated = np.abs(np.log10(parts["p_value"]))
-            for i in np.flatnonzero(parts["p_value"] < _LEAST_EXACT):
+            for i in np.flatnonzero(parts["p_value"] < _LEAST_EXACT).tolist():
                 stated[i] = _minus_log10(block.cells["p_value"][i])
         if "log10_p" in parts:
             # METAL writes log10 p, and the others its negative. Rounding can take either just past 0.
@@ -115,12 +115,11 @@ def _sizes(parts: Mapping[str, Floats]) -> dict[str, Floats]:
     found = {part: parts[part] for part in ("frequency", "n") if part in parts}
     if "maf" in parts:
         found["maf"] = np.minimum(parts["maf"], 1 - parts["maf"])
+    total = parts.get("n")
     if "n_cases" in parts and "n_controls" in parts:
         total = parts["n_cases"] + parts["n_controls"]
         found.setdefault("n", total)
-    else:
-        total = parts.get("n", np.nan)
-    if "n_cases" in parts:
+    if "n_cases" in parts and total is not None:
         share = parts["n_cases"] / total
         found["case_share"] = np.where((share > 0) & (share < 1), share, np.nan)
     return found

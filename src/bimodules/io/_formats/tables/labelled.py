@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
+from ...._advice import argument
 from ...._messages import count, logger, quote, warn
 from ...._text import FilePath, NumberParser
 from ...._text.columns import has_role
@@ -197,7 +198,8 @@ class LabelledTable:
                 warn(
                     f"Nothing in {self.path.name} tells samples from features, so its columns "
                     f"({quote(self.column_names)}) are taken for the samples. "
-                    "Pass samples_in='columns' to confirm this, or samples_in='rows'."
+                    f"Pass {argument('samples_in', 'columns')} to confirm this, or "
+                    f"{argument('samples_in', 'rows')}."
                 )
         logger.debug(f"The samples of {self.path.name} are its {side}.")
         if side == "rows":

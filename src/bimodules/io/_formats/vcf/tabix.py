@@ -102,7 +102,7 @@ def _bin_before(bins: list[_Bin], contig: str, start: int) -> _Bin | None:
 def _open_at(path: Path, offset: int) -> Iterator[Any]:
     block, within = divmod(offset, 1 << 16)
     with path.open("rb") as raw, gzip.open(raw) as stream:
-        if raw.seek(block) > path.stat().st_size or len(stream.read(within)) < within:
+        if raw.seek(min(block, path.stat().st_size)) < block or len(stream.read(within)) < within:
             raise EOFError
         yield stream
 
