@@ -147,8 +147,7 @@ def test_an_outcome_of_donors_gets_the_test_of_their_means(donors, caplog):
     assert "bm.tl.coloc" in caplog.text
     for number, row in table.iterrows():
         expected = stats.pearsonr(means[f"bsp_{number}_x"], means["outcome"]).pvalue
-        # The variance ratio stops at 100, which moves F by under 1%.
-        assert np.log(row["p_value_x"]) == pytest.approx(np.log(expected), rel=0.01)
+        assert row["p_value_x"] == pytest.approx(expected, rel=0.02)
 
 
 def test_the_donors_themselves_cannot_be_tested(donors, caplog):

@@ -136,12 +136,14 @@ class FeatureWhitening(NamedTuple):
     """By level: the log determinant of the covariance, over that at the common ``a``."""
 
     @classmethod
-    def beside(cls, whitening: Whitening, basis: Floats) -> "FeatureWhitening":
-        """Set it up for residuals of this orthonormal basis of the whitened covariates."""
+    def beside(cls, whitening: Whitening, basis: Floats, levels: Floats | None = None) -> "FeatureWhitening":
+        """Set it up for residuals of this orthonormal basis of the whitened covariates.
+
+        Other `levels` than the whitening's serve `log_likelihoods` only.
+        """
         eigenvalues = whitening.eigenvalues[:, None]
-        variances = (1 + whitening.ratio_at(whitening.levels) * eigenvalues) / (
-            1 + whitening.ratio * eigenvalues
-        )
+        ratios = whitening.ratio_at(whitening.levels if levels is None else levels)
+        variances = (1 + ratios * eigenvalues) / (1 + whitening.ratio * eigenvalues)
         # As in REML, an axis counts only as far as the covariates leave it.
         left = 1 - ((basis.T @ whitening.axes) ** 2).sum(axis=0)
         return cls(whitening, len(basis) - basis.shape[1], 1 / variances - 1, left @ np.log(variances))

@@ -12,6 +12,8 @@ from ...core.whitening import FeatureWhitening, Whitening
 
 # Up to this share of samples, an indicator for each that is left out is cheaper than a new decomposition.
 _FEW_LEFT_OUT = 1 / 8
+# Steps of 5% in variance, and then on to a ratio of 10⁸: a score of genotypes does not vary within a donor.
+_LEVELS = np.r_[0:6:0.05, 6:19:0.5]
 
 
 class Association(NamedTuple):
@@ -96,7 +98,7 @@ class Model:
         if (whitening := self._whitening) is None:
             return found
         basis = np.hstack([self._nuisance, added])
-        by_level, outcome = FeatureWhitening.beside(whitening, basis), added.T @ whitening.axes
+        by_level, outcome = FeatureWhitening.beside(whitening, basis, _LEVELS), added.T @ whitening.axes
         on_axes = self._scores @ whitening.axes - along @ outcome
         best = by_level.log_likelihoods(np.sqrt(unexplained)[:, None], on_axes).argmax(axis=1)
         # How much of each eigenvector the model leaves. Other directions have a variance of 1.
@@ -106,7 +108,7 @@ class Model:
             covariance = np.eye(len(outcome)) + (outcome * (variances - 1)) @ outcome.T
             total = np.trace(covariance)
             # The derivative of each log variance by the ratio, up to a factor.
-            slopes = 1 / (1 / whitening.eigenvalues + whitening.ratio_at(whitening.levels[level]))
+            slopes = 1 / (1 / whitening.eigenvalues + whitening.ratio_at(_LEVELS[level]))
             slopes /= slopes.max()
             mean_slope = left @ slopes / df
             information = max(left @ slopes**2 - df * mean_slope**2, 1e-9)
