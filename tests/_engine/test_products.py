@@ -143,7 +143,7 @@ def test_a_sum_over_very_many_equal_rows_stays_within_the_tolerance():
     tile = scoring.new_tile(1, 70)
     tile[0, :70] = values = np.linspace(0.001, 0.9, 70, dtype=np.float32)
     n = 100_000
-    arguments = Sets.of([bytes(4 * n)]), np.arange(1), np.zeros(1, dtype=np.float32), tile, slice(0, 70), 0
+    arguments = Sets.of([bytes(4 * n)]), np.zeros(1, dtype=np.float32), tile, slice(0, 70)
     hits = scoring.score_tile(*arguments, 70)
     assert hits.features.tolist() == list(range(70))
     np.testing.assert_allclose(hits.statistics, n * values.astype(float), rtol=product._FLOAT32_ERROR)

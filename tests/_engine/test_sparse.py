@@ -119,7 +119,6 @@ def test_screened_squares_of_sorted_cell_types_lie_within_the_tolerance(side):
     ),
     with_depth=st.booleans(),
     options=st.sampled_from([{}, {"transform": {"y": "rank"}}, {"seeds": 0.3}]),
-    kept_rows=st.sampled_from([0, 60_000, 10**8]),
     views_on_disk=st.booleans(),
 )
 def test_same_tables(seed, kinds, with_depth, options, **shares):

@@ -11,7 +11,6 @@ from scipy import sparse
 from support.helpers import assert_same_tables, planted, planted_arrays, run, two_modalities
 
 import bimodules as bm
-from bimodules._engine.backends import kept_rows
 from bimodules._engine.memory import Budget
 
 pytestmark = pytest.mark.filterwarnings("ignore:Giant", "ignore:Heavy")
@@ -82,12 +81,10 @@ def test_threads_and_memory(study, options):
     vectors=st.sampled_from([40_000, 10**8]),
     hits=st.sampled_from([30_000, 10**8]),
     held=st.sampled_from([0, 100_000, 10**8]),
-    kept_rows=st.sampled_from([0, 300_000, 10**8]),
 )
 def test_every_way_of_running_short_of_memory(study, on_disk, **shares):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Budget, "plan", lambda *_: Budget(10**9, on_disk, steps=10**8, **shares))
-        patch.setattr(kept_rows, "_KEEPING_COST", 0)
         assert_same_tables(run(study[0]), study[1])
 
 

@@ -28,7 +28,6 @@ class Budget(NamedTuple):
     hits: int
     held: int
     """In the first pass, the larger side's hits, which are complete only at its end. Later, see `Memory`."""
-    kept_rows: int
     steps: int
     """The remembered steps."""
 
@@ -50,9 +49,8 @@ class Budget(NamedTuple):
         # Past these caps more memory buys no speed.
         vectors = min(spare // 8, max(192 * _MB, 160_000 * n_samples))
         hits = min(spare // 4, max(256 * _MB, 100 * n_features))
-        held, kept_rows = spare // 5, min(spare // 8, 400 * _MB)
-        steps = spare - vectors - hits - held - kept_rows
-        return cls(total, on_disk, vectors, hits, held, kept_rows, steps)
+        held = spare // 5
+        return cls(total, on_disk, vectors, hits, held, spare - vectors - hits - held)
 
 
 class Memory:

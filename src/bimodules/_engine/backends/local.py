@@ -1,14 +1,13 @@
-"""The backend for one machine: threads own tiles, and rows of r² are kept while there is room."""
+"""The backend for one machine: each thread scores a tile of r² at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from ..._runtime.threads import Threads
-from ...core.arrays import Counts, Floats, Floats32, Indices, Mask, Sets
+from ...core.arrays import Counts, Floats, Floats32, Indices
 from ..kernels import coarse, product, scoring
 from ..kernels.batching import Batches
 from ..kernels.hits import RawHits
@@ -16,7 +15,6 @@ from ..kernels.product import TILE
 from ..kernels.vector_code import SHORTEST_DOT
 from ..memory import Budget
 from .dense_store import View, open_view
-from .kept_rows import KeptRows
 from .protocol import Advance, Progress, Source, Work
 from .sparse_product import SparseProduct
 from .sparse_store import SparseView
@@ -27,11 +25,9 @@ _ADDITION_COST = 4
 _MAX_SPAN_BYTES = 2**22
 # Fewer rows would not repay rounding the targets to 8 bits, nor fewer multiply-adds compiling the kernel.
 _MIN_COARSE_ROWS, _MIN_COARSE_OPERATIONS = 2048, 2e10
-_SPARSE_COST = 500  # at least, as each round makes its panels anew
-_TRANSPOSING_COST = 150
 
-Result = TypeVar("Result")
-Task = tuple[float, Callable[[], RawHits]]
+Job = tuple[float, Callable[[], RawHits]]
+"""A cost, and the call that does the work."""
 
 
 class LocalBackend:
@@ -43,15 +39,10 @@ class LocalBackend:
         with progress("Standardising", sum(len(source.keys) for source in sources)) as advance:
             self.views = [open_view(source, threads, budget, advance) for source in sources]
         self.summaries = [view.summary for view in self.views]
-        self.n_features = p, q = self.views[0].n_features, self.views[1].n_features
+        self.n_features = self.views[0].n_features, self.views[1].n_features
         self.n_dims = sources[0].recipe.space.n_dims
         self._threads, self._sparse = threads, SparseProduct.of(self.views)
         self._sources, self._progress, self._total = sources, progress, budget.total
-        # The smaller side's rows come first, as the first pass makes them all.
-        whole = 4 * min(p, q) * scoring.tile_width(max(p, q))
-        first = whole if whole <= budget.kept_rows else budget.kept_rows // 2
-        room = (first, budget.kept_rows - first) if p <= q else (budget.kept_rows - first, first)
-        self._kept = [KeptRows(p, q, room[0]), KeptRows(q, p, room[1])]
 
     def take(self, side: int, features: Indices) -> Floats32:
         """Return the standardised rows of these features, which rise."""
@@ -89,28 +80,10 @@ class LocalBackend:
 
     def score(self, work: Work, cutoffs: Floats32, limit: int, advance: Advance) -> Iterator[RawHits]:
         """Score the sets against the whole other side, by rising feature."""
-        batches, kept = Batches.of(work.sets, work.labels), self._kept[work.side]
-        cost = product.cost(self.n_dims) if self._sparse is None else _SPARSE_COST
-        is_kept, new = kept.admit(batches, work.features, cost)
-        if len(new):
-            self._keep(work.side, work.features[new], kept.squares[kept.n_kept - len(new) : kept.n_kept])
         if work.sets.n_sets > 1:  # each running task may reach its limit before any is heard of
             limit = min(limit, max(limit // (2 * self._threads.n_jobs), 2**17))
-
-        tasks: list[Task] = []
-        if not is_kept.all():
-            multiply = (
-                self._dense_tasks if self._sparse is None else partial(self._sparse_tasks, self._sparse)
-            )
-            tasks += multiply(work, batches, ~is_kept, cutoffs, limit)
-        if len(known := np.flatnonzero(np.repeat(is_kept, np.diff(batches.set_cuts)))):
-            slots = Sets(work.sets.starts, kept.slots[work.features][work.sets.members])
-            tasks += self._tasks(
-                lambda which, span: scoring.score_tile(slots, which, cutoffs, kept.squares, span, 0, limit),
-                known,
-                2 * _ADDITION_COST * (work.sets.sizes[known] + 4),
-                self.n_features[1 - work.side],
-            )
+        multiply = self._dense_tasks if self._sparse is None else partial(self._sparse_tasks, self._sparse)
+        tasks = multiply(work, cutoffs, limit)
         total = sum(cost for cost, _ in tasks)
         for (share, _), found in zip(tasks, self._threads.map(lambda task: task[1](), tasks), strict=True):
             advance(work.sets.n_sets * share / total)
@@ -118,11 +91,9 @@ class LocalBackend:
 
     def release(self) -> None:
         """Free the features. Only the summaries stay."""
-        self.views, self._kept, self._sparse = [], [], None
+        self.views, self._sparse = [], None
 
-    def _dense_tasks(
-        self, work: Work, batches: Batches, wanted: Mask, cutoffs: Floats32, limit: int
-    ) -> list[Task]:
+    def _dense_tasks(self, work: Work, cutoffs: Floats32, limit: int) -> list[Job]:
         (vectors, at), targets = (
             self.dense_view(work.side).pick(work.features),
             self.dense_view(1 - work.side),
@@ -136,14 +107,15 @@ class LocalBackend:
             with targets.using(span) as shard:
                 return singles.score(panels, shard, span.start, limit)
 
-        if wanted.all() and self._coarse_pays(work, vectors, at, cutoffs):
+        if self._coarse_pays(work, vectors, at, cutoffs):
             singles = coarse.CoarseRows.of(vectors, at[work.sets.members], cutoffs)
             costs = np.full(len(singles.panels), singles.kind.rows * self.n_dims // 4)
             return self._tasks(screen, np.arange(len(costs)), costs, targets.n_features)
+        batches = Batches.of(work.sets, work.labels)
         rows = scoring.rows_for(vectors, at[batches.rows], precise=work.precise)
         additions = np.diff(work.sets.starts[batches.set_cuts])
         costs = np.diff(batches.row_cuts) * product.cost(self.n_dims) + _ADDITION_COST * additions
-        return self._tasks(multiply, np.flatnonzero(wanted), costs[wanted], targets.n_features)
+        return self._tasks(multiply, np.arange(len(costs)), costs, targets.n_features)
 
     def _coarse_pays(self, work: Work, vectors: Floats32, at: Indices, cutoffs: Floats32) -> bool:
         n_sets, n_targets = work.sets.n_sets, self.n_features[1 - work.side]
@@ -155,57 +127,20 @@ class LocalBackend:
         return coarse.pays(vectors, at[work.sets.members], cutoffs, some)
 
     def _sparse_tasks(
-        self,
-        multiplier: SparseProduct,
-        work: Work,
-        batches: Batches,
-        wanted: Mask,
-        cutoffs: Floats32,
-        limit: int,
-    ) -> list[Task]:
-        which = np.flatnonzero(np.repeat(wanted, np.diff(batches.set_cuts)))
-        used = work.sets.pick(which).compact()[0]
-        rows = np.zeros(len(work.features), dtype=np.int32)
-        rows[used] = np.arange(len(used))
-        sets = Sets(work.sets.starts, rows[work.sets.members])
-        fill, width = multiplier.filler(work.side, work.features[used], self._threads)
+        self, multiplier: SparseProduct, work: Work, cutoffs: Floats32, limit: int
+    ) -> list[Job]:
+        fill, width = multiplier.filler(work.side, work.features, self._threads)
 
         def multiply(span: slice) -> RawHits:
-            tile, columns = scoring.new_tile(len(used), width), slice(0, span.stop - span.start)
+            tile = scoring.new_tile(len(work.features), width)
             fill(span, tile)
-            return scoring.score_tile(sets, which, cutoffs, tile, columns, span.start, limit)
+            return scoring.score_tile(work.sets, cutoffs, tile, span, limit)
 
-        cost = len(used) * (4 * multiplier.values_per_feature + 1) * width
-        return [(cost, partial(multiply, span)) for span in _spans(self.n_features[1 - work.side], width)]
-
-    def _keep(self, side: int, features: Indices, out: Floats32) -> None:
-        """Write the rows of r² of these features, which rise, to `out`."""
-        mirror, n_targets = self._kept[1 - side], self.n_features[1 - side]
-
-        def transpose(which: Counts, span: slice) -> None:
-            rows = slice(which[0], which[-1] + 1)
-            out[rows, span] = mirror.squares[np.ix_(mirror.slots[span], features[rows])].T
-
-        def multiply(which: Counts, span: slice) -> None:
-            with self.dense_view(1 - side).using(span) as shard:
-                for top in range(which[0], which[-1] + 1, 2 * TILE):
-                    rows = slice(top, min(top + 2 * TILE, which[-1] + 1))
-                    scoring.write_squares(vectors[at[rows]], shard, out[rows, span])
-
-        mirrored = mirror.is_complete and self.n_dims > _TRANSPOSING_COST
-        if self._sparse is not None and not mirrored:
-            fill, width = self._sparse.filler(side, features, self._threads)
-            self._threads.run(lambda span: fill(span, out[:, span]), _spans(n_targets, width))
-            return
-        function, cost = transpose, 10 * _TRANSPOSING_COST
-        if not mirrored:
-            function, cost, (vectors, at) = multiply, self.n_dims, self.dense_view(side).pick(features)
-        tasks = self._tasks(function, np.arange(len(features)), np.full(len(features), cost), n_targets)
-        self._threads.run(lambda task: task[1](), tasks)
+        return [(1, partial(multiply, span)) for span in _spans(self.n_features[1 - work.side], width)]
 
     def _tasks(
-        self, function: Callable[[Counts, slice], Result], items: Counts, costs: Counts, n_targets: int
-    ) -> list[tuple[float, Callable[[], Result]]]:
+        self, function: Callable[[Counts, slice], RawHits], items: Counts, costs: Counts, n_targets: int
+    ) -> list[Job]:
         """Cut items by targets into tasks of even cost, given each item's operations per target."""
         total = float(costs.sum())
         per_task = min(_TASK_OPERATIONS, max(total * n_targets / (4 * self._threads.n_jobs), 5e7))

@@ -68,27 +68,21 @@ def score(
             for start in range(0, len(shard), step):
                 part = shard[start : start + step]
                 write_squares(own, part, tile)
-                records.fill(_sum_sets, *batches.sets, owners, cutoffs, tile, 0, len(part), first + start)
+                records.fill(_sum_sets, *batches.sets, owners, cutoffs, tile, len(part), first + start)
     return records.hits()
 
 
-def score_tile(
-    sets: Sets, which: Counts, cutoffs: Floats32, tile: Floats32, columns: slice, first: int, limit: int
-) -> RawHits:
-    """Score the sets `which`, given as rows of a `new_tile` of r², whose column 0 is feature `first`."""
-    records = Records(min(limit, len(which) * (columns.stop - columns.start)))
-    records.fill(_sum_sets, *sets, which, cutoffs, tile, columns.start, columns.stop, first)
+def score_tile(sets: Sets, cutoffs: Floats32, tile: Floats32, targets: slice, limit: int) -> RawHits:
+    """Score sets that are given as rows of a `new_tile` of r², whose columns are the features `targets`."""
+    width = targets.stop - targets.start
+    records = Records(min(limit, sets.n_sets * width))
+    records.fill(_sum_sets, *sets, np.arange(sets.n_sets), cutoffs, tile, width, targets.start)
     return records.hits()
-
-
-def tile_width(n_columns: int) -> int:
-    """Pad to whole words, and by a cache line, so that a column's rows do not compete for one cache set."""
-    return -(-n_columns // WORD) * WORD + 16
 
 
 def new_tile(n_rows: int, n_columns: int) -> Floats32:
-    """Make room for r², of which whole words can be read."""
-    return aligned((n_rows, tile_width(n_columns)), np.float32)
+    """Make room for r², padded to whole words, and by a cache line so that rows do not share a cache set."""
+    return aligned((n_rows, -(-n_columns // WORD) * WORD + 16), np.float32)
 
 
 def write_squares(rows: Floats32, targets: Floats32, out: Floats32) -> None:
@@ -148,13 +142,12 @@ def _sum_sets(
     owners: Counts,
     cutoffs: Floats32,
     tile: Floats32,
-    start: int,
-    stop: int,
+    width: int,
     first: int,
     found: Indices,
     n_found: int,
 ) -> int:
-    for column in range(start, stop, WORD):
+    for column in range(0, width, WORD):
         for i in range(len(owners)):
             if n_found + WORD > len(found):
                 return n_found
@@ -162,7 +155,7 @@ def _sum_sets(
             n_found += _record_word(
                 tile.ctypes.data + 4 * column,
                 tile.shape[1],
-                stop - column,
+                width - column,
                 members.ctypes.data,
                 starts[owner],
                 starts[owner + 1],
