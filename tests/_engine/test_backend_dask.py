@@ -57,10 +57,10 @@ def test_searching_fetches_no_row(client, mdata, monkeypatch):
 
     rng = np.random.default_rng(0)
     shared = rng.normal(size=(50, 1))
-    crowd = two_modalities(*(shared * rng.random(m) + rng.normal(size=(50, m)) for m in (250, 150)))
-    expected = run(mdata), run(crowd)
+    group = two_modalities(*(shared * rng.random(m) + rng.normal(size=(50, m)) for m in (250, 150)))
+    expected = run(mdata), run(group)
     monkeypatch.setattr(FastData, "search_from", search_without_rows)
-    for data, tables_on_threads in zip((mdata, crowd), expected, strict=True):
+    for data, tables_on_threads in zip((mdata, group), expected, strict=True):
         assert_same_tables(run(data, client=client), tables_on_threads)
     assert len(searched) == 2
 

@@ -10,8 +10,8 @@ from bimodules._engine.kernels.batching import similarity_order
 from bimodules._engine.memory import Budget, Memory
 from bimodules._engine.null_moments import sparse as trace_sparse
 from bimodules._engine.null_moments.dense import set_traces
-from bimodules._engine.null_moments.differences import Changes, tour
-from bimodules._engine.null_moments.kept_consensus import KeptAnchor
+from bimodules._engine.null_moments.differences import Changes, nearest_first
+from bimodules._engine.null_moments.kept_consensus import KeptConsensus
 from bimodules._engine.null_moments.updates import from_gram
 from bimodules._engine.search import similar_sets
 from bimodules._runtime.threads import start_threads
@@ -33,10 +33,14 @@ def expected_traces(rows, sets, which):
     return np.array([[(own**2).sum(), (own**3).sum()] for own in values])
 
 
-def assert_bars_hardly_move(found, expected, sizes, df):
-    """By under a third of what the crowds allow for."""
-    bars = [step_quantile(Traces(sizes, *own.T), np.full(len(sizes), 1e-3), df) for own in (found, expected)]
-    assert (abs(bars[0] - bars[1]) < similar_sets._ROUGH_SLACK / 3 * (bars[1] - sizes / df)).all()
+def assert_thresholds_hardly_move(found, expected, sizes, df):
+    """By under a third of what `similar_sets` allows for."""
+    thresholds = [
+        step_quantile(Traces(sizes, *own.T), np.full(len(sizes), 1e-3), df) for own in (found, expected)
+    ]
+    assert (
+        abs(thresholds[0] - thresholds[1]) < similar_sets._ROUGH_SLACK / 3 * (thresholds[1] - sizes / df)
+    ).all()
 
 
 @pytest.mark.parametrize(
@@ -64,7 +68,7 @@ def test_dense_rows(n_dims, size, flips, shared):
     gram = vectors.astype(float) @ vectors.astype(float).T
     np.testing.assert_allclose(from_gram(gram, sets)[some], expected, rtol=1e-11)
     rough = set_traces(sets, labels, vectors, rough=True)[some]
-    assert_bars_hardly_move(rough, expected, sets.sizes[some].astype(float), n_dims)
+    assert_thresholds_hardly_move(rough, expected, sets.sizes[some].astype(float), n_dims)
 
 
 @pytest.mark.parametrize(("size", "flips", "n_covariates"), [(3, 0.002, 0), (500, 0.05, 2), (100, 0.2, 0)])
@@ -87,10 +91,12 @@ def test_sparse_rows(size, flips, n_covariates):
             traces[part.which] += part.compute()
     expected = expected_traces(residuals, sets, some)
     np.testing.assert_allclose(found[0, some], expected, rtol=1e-11)
-    assert_bars_hardly_move(found[1, some], expected, sets.sizes[some].astype(float), 399 - n_covariates)
+    assert_thresholds_hardly_move(
+        found[1, some], expected, sets.sizes[some].astype(float), 399 - n_covariates
+    )
 
 
-def test_a_kept_anchor_serves_later_sets_with_new_features():
+def test_a_kept_consensus_serves_later_sets_with_new_features():
     rng = np.random.default_rng(0)
     counts = rng.poisson(0.03, (900, 300)) + np.eye(300)[np.arange(900) % 300]
     counts /= np.linalg.norm(residuals := counts - counts.mean(axis=1, keepdims=True), axis=1, keepdims=True)
@@ -98,26 +104,26 @@ def test_a_kept_anchor_serves_later_sets_with_new_features():
     rows = trace_sparse.SparseRows.of(sparse.csr_array(counts), counts.sum(axis=1, keepdims=True) / 300**0.5)
     with start_threads(2) as threads:
         memory = Memory(Budget.plan(10**9, 900, 300, 0, 2), threads)
-        anchor = KeptAnchor(np.arange(500, dtype=np.int32), rows.pick, 900, memory)
+        consensus = KeptConsensus(np.arange(500, dtype=np.int32), rows.pick, 900, memory)
         for flips in (0.0, 0.01, 0.15):
             sets = as_sets(
                 np.r_[(np.arange(900) < 500) ^ (rng.random((4, 900)) < flips), [np.arange(900) > 600]]
             )
-            (part,) = anchor.parts(sets)
+            (part,) = consensus.parts(sets)
             assert part.which.tolist() == [0, 1, 2, 3]
             np.testing.assert_allclose(part.compute(), expected_traces(residuals, sets, range(4)), rtol=3e-8)
 
 
 @given(st.lists(st.lists(st.booleans(), min_size=9, max_size=9), min_size=1, max_size=8))
-def test_the_changes_along_a_tour_make_every_set(rows):
+def test_the_changes_in_that_order_make_every_set(rows):
     masks = np.array(rows)
-    order = tour(as_sets(masks))
+    order = nearest_first(as_sets(masks))
     assert sorted(order) == list(range(len(masks)))
     (starts, features), signs = Changes.along(as_sets(masks[order]))
     changes = sparse.csr_array((signs, features, starts), shape=masks.shape).toarray()
     np.testing.assert_array_equal(changes.cumsum(axis=0), masks[order])
 
 
-def test_a_tour_takes_the_short_way():
+def test_nearest_first_takes_the_short_way():
     lengths = np.r_[1, np.random.default_rng(0).permutation(np.arange(2, 200))]
-    assert lengths[tour(as_sets(np.arange(200) < lengths[:, None]))].tolist() == list(range(1, 200))
+    assert lengths[nearest_first(as_sets(np.arange(200) < lengths[:, None]))].tolist() == list(range(1, 200))

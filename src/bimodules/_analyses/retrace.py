@@ -76,9 +76,9 @@ def retrace(mdata: MuData, key: str, side: int, name: str) -> Path:
         )
 
 
-def _sums(views: StandardisedData, side: int, own: Indices, others: Indices) -> np.ndarray:
+def _sums(views: StandardisedData, side: int, members: Indices, others: Indices) -> np.ndarray:
     """Return the sum of r² of each of `others` with a set on `side`, rounded so that duplicates tie."""
-    rows, sums = condensed(views.take(side, own).astype(np.float64)), np.empty(len(others), dtype=np.float32)
+    rows, sums = condensed(views.take(side, members).astype(np.float64)), np.empty(len(others), dtype=np.float32)
     size = max(1, _BLOCK_VALUES // views.backend.n_dims)
     for start in range(0, len(others), size):
         part = slice(start, start + size)

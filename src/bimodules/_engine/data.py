@@ -46,7 +46,9 @@ class FastData:
         ended = run_together(
             dict(enumerate(searches)),
             known=lambda _, side: self._steps.known[level][side],
-            learn=lambda side, requests: self._steps.learn(side, ((level, own) for _, own in requests)),
+            learn=lambda side, requests: self._steps.learn(
+                side, ((level, features) for _, features in requests)
+            ),
         )
         return [ended[i] for i in range(len(searches))]
 
@@ -56,11 +58,11 @@ class FastData:
         return firsts, strongest_partners(self._stepper, firsts, np.sort(self._y_seeds))
 
     def first_squares(self, level: int) -> Floats32:
-        """Return the r² of each member of the y seeds' first steps in `start`, and 0 for other y features'."""
+        """Return the r² of each member of the y seeds' first steps in `start`. Other y features get 0."""
         return first_squares(self._stepper, self._steps.first[Y][level], np.sort(self._y_seeds))
 
     def null_distribution(self, pairs: Sequence[Pair]) -> NullDistribution:
-        """Return the null law of each pair's sum of r²."""
+        """Return the null distribution of each pair's sum of r²."""
         x, y = (self._stepper.traces_of(side, [pair[side] for pair in pairs]) for side in (X, Y))
         return NullDistribution.between(x, y, self.df)
 

@@ -14,7 +14,7 @@ from .._runtime.scratch import page_out, scratch_map
 from .._runtime.threads import Threads
 from ..core.arrays import FeatureSet
 
-_SHELF_BYTES = 2**26
+_SHELF_BYTES = 2**26  # of the first scratch file for sets
 _MB = 10**6
 
 

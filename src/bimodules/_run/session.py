@@ -62,8 +62,8 @@ class StandardisedData:
 
     def take(self, side: int, features: Any) -> Floats32:
         """Return the standardised rows of features in any order."""
-        rising, places = np.unique(np.asarray(features, dtype=np.int32), return_inverse=True)
-        return self.backend.take(side, rising)[places]
+        distinct, places = np.unique(np.asarray(features, dtype=np.int32), return_inverse=True)
+        return self.backend.take(side, distinct)[places]
 
     def keys(self, side: int) -> Hashes:
         """Return the tested features' keys."""

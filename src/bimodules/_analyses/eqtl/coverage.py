@@ -32,7 +32,7 @@ def compare(
         pairs = block.data - 1
         if representative[i]:
             inside[pairs] = True
-        connected[i] = [_connects(block.row[own], block.col[own], block.shape) for own in kinds[pairs].T]
+        connected[i] = [_connects(block.row[kind], block.col[kind], block.shape) for kind in kinds[pairs].T]
     return Coverage(inside, connected)
 
 

@@ -35,7 +35,7 @@ class ScanPairs(NamedTuple):
     """Those of a user's table, or NaN."""
 
 
-class Data(NamedTuple):
+class ScanInput(NamedTuple):
     """A run's standardised features, as far as they are still there."""
 
     session: Session
@@ -59,7 +59,7 @@ def features_to_scan(mdata: MuData, key: str) -> Sequence[pd.Index]:
     """Return the tested features that are still there, and say so if some are gone."""
     mods, tested = read_mods(mdata, key), tested_features(mdata, key)
     left = remaining_features(mdata, key)
-    if emptied := [mod for mod, own in zip(mods, left, strict=True) if own.empty]:
+    if emptied := [mod for mod, names in zip(mods, left, strict=True) if names.empty]:
         raise ValueError(f"No feature of {emptied[0]!r} that the run tested is left. Run bm.tl.bsp again.")
     if n_gone := sum(map(len, tested)) - sum(map(len, left)):
         warn(f"Scanning without {count(n_gone, 'feature')} that the run tested, which mdata no longer has.")
@@ -67,7 +67,9 @@ def features_to_scan(mdata: MuData, key: str) -> Sequence[pd.Index]:
 
 
 @contextmanager
-def data_of_run(mdata: MuData, key: str, left: Sequence[pd.Index], machinery: Machinery) -> Iterator[Data]:
+def data_of_run(
+    mdata: MuData, key: str, left: Sequence[pd.Index], machinery: Machinery
+) -> Iterator[ScanInput]:
     """Standardise these features of the run again. No value may have changed."""
     tested = tested_features(mdata, key)
     with reload_run(mdata, key, left, machinery) as (session, views):
@@ -75,10 +77,10 @@ def data_of_run(mdata: MuData, key: str, left: Sequence[pd.Index], machinery: Ma
             now.get_indexer(then).astype(np.int32) for now, then in zip(views.names, tested, strict=True)
         ]
         vectors, n_bytes_held = session.engine.dense_rows(views.backend)
-        yield Data(session, vectors, slots, n_bytes_held)
+        yield ScanInput(session, vectors, slots, n_bytes_held)
 
 
-def run_scan(data: Data, name: str, alpha: float, reach: tuple[Loci, Loci] | None) -> ScanPairs:
+def run_scan(data: ScanInput, name: str, alpha: float, reach: tuple[Loci, Loci] | None) -> ScanPairs:
     """Scan all pairs, or with `reach` those whose loci overlap."""
     sides = [ScanSide.whole(vectors) for vectors in data.vectors]
     for side, (slots, loci) in enumerate(zip(data.slots, reach or (), strict=False)):
@@ -113,12 +115,12 @@ def match_pairs(mdata: MuData, key: str, tables: Sequence[pd.DataFrame]) -> pd.D
     for side, (column, mod) in enumerate(zip("xy", read_mods(mdata, key), strict=True)):
         codes, distinct = pd.factorize(pairs[column].to_numpy(dtype=object), use_na_sentinel=False)
         names = pd.DataFrame({"name": distinct}, index=distinct, dtype=object)
-        own = names_of_tested(mdata, key, side, None)
+        tested = names_of_tested(mdata, key, side, None)
         found = match(
             names,
             [
-                pd.Series(np.arange(len(own)), index=pd.Index(as_text(own[kind]), dtype=object))
-                for kind in own
+                pd.Series(np.arange(len(tested)), index=pd.Index(as_text(tested[kind]), dtype=object))
+                for kind in tested
             ],
         )
         if len(names):
@@ -126,20 +128,20 @@ def match_pairs(mdata: MuData, key: str, tables: Sequence[pd.DataFrame]) -> pd.D
                 "The table must name features as mdata does. Choose its columns with "
                 "columns={'x': ..., 'y': ...}, where x is the run's first modality."
             )
-            report_matches(names, found, own.index, f"the tested part of {mod!r}", cure=cure)
+            report_matches(names, found, tested.index, f"the tested part of {mod!r}", cure=cure)
         pairs[column] = found.gene[codes]
     return pairs[(pairs["x"] >= 0) & (pairs["y"] >= 0)].drop_duplicates(["x", "y"])
 
 
 def split_pairs(
-    data: Data, table: pd.DataFrame, loci: tuple[Loci, Loci], window: int
+    data: ScanInput, table: pd.DataFrame, loci: tuple[Loci, Loci], window: int
 ) -> dict[str, ScanPairs]:
     """Take a user's local pairs as the result of a cis scan, and the others as that of a trans scan."""
     x, y, p = (table[column].to_numpy() for column in ("x", "y", "p_value"))
     held, local = data.holds(Rows(x, y)), classify(loci[0].take(x), loci[1].take(y), window) == "cis"
     found = {}
-    for name, own in (("cis", held & local), ("trans", held & ~local)):
-        pairs = Rows(x[own], y[own])
-        least = np.abs(data.correlations(pairs)).min() if own.any() else np.nan
-        found[name] = ScanPairs(pairs, None, least, p[own].astype(float))
+    for name, chosen in (("cis", held & local), ("trans", held & ~local)):
+        pairs = Rows(x[chosen], y[chosen])
+        least = np.abs(data.correlations(pairs)).min() if chosen.any() else np.nan
+        found[name] = ScanPairs(pairs, None, least, p[chosen].astype(float))
     return found

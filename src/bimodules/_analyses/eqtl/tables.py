@@ -12,7 +12,7 @@ from ..._mudata.store import read_table
 from ..._run.rows import Rows, edge_rows, member_rows, tested_features
 from .coverage import compare
 from .kernel import p_values
-from .scans import Data, ScanPairs
+from .scans import ScanInput, ScanPairs
 
 _SCANS = ("cis", "trans", "both")
 
@@ -20,7 +20,7 @@ _SCANS = ("cis", "trans", "both")
 def eqtl_entries(
     mdata: MuData,
     key: str,
-    data: Data,
+    data: ScanInput,
     found: Mapping[str, ScanPairs],
     loci: tuple[Loci, Loci],
     window: int,
@@ -32,7 +32,7 @@ def eqtl_entries(
     flat = {name: np.ravel_multi_index(scan.pairs, shape) for name, scan in found.items()}
     distinct, first = np.unique(np.concatenate(list(flat.values())), return_index=True)
     pairs = Rows(*np.unravel_index(distinct, shape))
-    kinds = {name: np.isin(distinct, own) for name, own in flat.items()}
+    kinds = {name: np.isin(distinct, places) for name, places in flat.items()}
     if len(kinds) == 2:
         kinds["both"] = np.ones(len(distinct), dtype=bool)
 
@@ -73,10 +73,10 @@ def eqtl_entries(
             "n_tests": pd.array(
                 [found[name].n_tests if name in found else None for name in kinds], dtype="Int64"
             ),
-            "n_eqtls": [int(own.sum()) for own in kinds.values()],
+            "n_eqtls": [int(flags.sum()) for flags in kinds.values()],
             "r_threshold": [found[name].threshold if name in found else np.nan for name in kinds],
-            "share_in_bimodule": [_share(coverage.inside[own]) for own in kinds.values()],
-            "share_connected": [_share(own[representative & whole]) for own in coverage.connected.T],
+            "share_in_bimodule": [_share(coverage.inside[flags]) for flags in kinds.values()],
+            "share_connected": [_share(flags[representative & whole]) for flags in coverage.connected.T],
         },
         index=pd.Index(list(kinds), dtype=object, name="scan"),
     )

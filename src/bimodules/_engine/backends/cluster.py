@@ -20,9 +20,9 @@ from ...core.standardise import Recipe, standardise
 from ..kernels import scoring
 from ..kernels.batching import Batches
 from ..kernels.hits import RawHits
-from .protocol import Advance, Progress, Source, Task, Work
+from .protocol import Advance, Progress, RowTask, Source, Work
 
-_SHARD_BYTES = 2**26
+_SHARD_BYTES = 2**26  # near the 100 MB that dask advises for a chunk
 _FILTERS = threading.Lock()
 
 
@@ -134,7 +134,7 @@ class ClusterBackend:
             return self._client.submit(function, *futures, key=f"bimodules-{uuid.uuid4().hex}", **place)
 
     def _rows(self, side: int, features: Indices) -> Any:
-        """Have a worker gather the rows of these features, which rise, from the others."""
+        """Have a worker gather the rows of these sorted features from the others."""
         starts = self._starts[side]
         parts = np.split(features, np.searchsorted(features, starts[1:-1]))
         futures = [
@@ -147,11 +147,11 @@ class ClusterBackend:
         )
 
     def take(self, side: int, features: Indices) -> Floats32:
-        """Fetch the standardised rows of these features, which rise."""
+        """Fetch the standardised rows of these sorted features."""
         rows: Floats32 = self._rows(side, features).result()
         return rows
 
-    def map(self, tasks: Iterable[Task]) -> Iterator[Any]:
+    def map(self, tasks: Iterable[RowTask]) -> Iterator[Any]:
         """Run tasks on the workers, and yield their results in order."""
         running: deque[Any] = deque()
         for task in tasks:
@@ -163,7 +163,7 @@ class ClusterBackend:
             yield running.popleft().result()
 
     def score(self, work: Work, cutoffs: Floats32, limit: int, advance: Advance) -> Iterator[RawHits]:
-        """Score the sets against the whole other side, by rising feature."""
+        """Score the sets against the whole other side, in the order of its features."""
         vectors = self._rows(work.side, work.features)
         job = self._send(_Job(Batches.of(work.sets, work.labels), cutoffs, limit, work.precise))
         shards, starts = self._shards[1 - work.side], self._starts[1 - work.side]

@@ -14,7 +14,7 @@ from ..memory import Budget
 from .protocol import Advance, Source
 from .sparse_store import SparseView, density_if_sparse, sparse_bytes
 
-_WINDOW_BYTES = 2**22
+_WINDOW_BYTES = 2**22  # of a file in memory at once: two huge pages
 
 
 def view_bytes(source: Source) -> int:
@@ -82,13 +82,13 @@ class View:
         page_out(self._map, span.start * self._row_bytes, span.stop * self._row_bytes)
 
     def pick(self, features: Indices) -> tuple[Floats32, Indices]:
-        """Return rows in memory, and where these features, which rise, are among them. Copies are avoided."""
+        """Return rows in memory, and where these sorted features are among them. Copies are avoided."""
         if self._map is None:
             return self.rows, features
         return self.take(features), np.arange(len(features), dtype=np.int32)
 
     def take(self, features: Indices) -> Floats32:
-        """Copy the rows of these features, which rise."""
+        """Copy the rows of these sorted features."""
         if self._map is None:
             return self.rows[features]
         taken, done = np.empty((len(features), self.rows.shape[1]), dtype=np.float32), 0

@@ -10,7 +10,7 @@ from ..._runtime.threads import Threads
 from ...core.arrays import Counts, Floats, Floats32, Indices, Sets
 from ..kernels import exact
 from ..memory import Budget
-from .protocol import Advance, Backend, MaybeSparse, Remote, Task
+from .protocol import Advance, Backend, MaybeSparse, Remote, RowTask
 from .sparse_rows import SparseRows
 
 _NO_FEATURES = np.empty(0, dtype=np.int32)
@@ -27,13 +27,13 @@ class ExactProducts:
         self.per_task = max(16, budget.vectors // (4 * backend.n_dims * threads.n_jobs))
         """The most rows that a task should ask for."""
 
-    def map(self, tasks: Iterable[Task], threads: Threads | None) -> Iterator[Any]:
+    def map(self, tasks: Iterable[RowTask], threads: Threads | None) -> Iterator[Any]:
         """Yield the results of tasks in order. Without `threads`, local ones run in the calling thread."""
         if self._remote:
             return self._remote.map(tasks)
         return threads.map(self._run, tasks) if threads else map(self._run, tasks)
 
-    def _run(self, task: Task) -> Any:
+    def _run(self, task: RowTask) -> Any:
         return task.function(*(self._backend.take(*wanted) for wanted in task.rows))
 
     def sparse(self, side: int, features: Indices = _NO_FEATURES) -> SparseRows | None:
@@ -51,7 +51,7 @@ class ExactProducts:
         """
         other = side if within else 1 - side
         step = max(16, min(1024, self.per_task // 6, 2**22 // self._backend.n_dims))
-        down_is_sparse, across_is_sparse = (not within and bool(self.sparse(own)) for own in (side, other))
+        down_is_sparse, across_is_sparse = (not within and bool(self.sparse(each)) for each in (side, other))
         flip = across_is_sparse and (not down_is_sparse or len(across) > len(down))
         # A sparse side takes no room, and each block of the other is made ready for it at a cost.
         height = 16 * step if down_is_sparse and not flip else step
@@ -71,7 +71,9 @@ class ExactProducts:
                 partial(from_nonzeros, self._sparse), blocks
             )
         else:
-            tasks = (Task(_correlate, ((side, down[rows]), (other, across[cols]))) for rows, cols in blocks)
+            tasks = (
+                RowTask(_correlate, ((side, down[rows]), (other, across[cols]))) for rows, cols in blocks
+            )
             results = self.map(tasks, self._threads)
         for block, r in zip(blocks, results, strict=True):
             advance(1 / len(blocks))
@@ -90,23 +92,23 @@ class ExactProducts:
     ) -> Floats:
         """Return the statistic of set ``owners[i]``, given among `features`, with ``targets[i]``.
 
-        This is the judge of every close decision. It runs in the calling thread, which may be one of a pool.
+        This decides every borderline case. It runs in the calling thread, which may be one of a pool.
         """
         order = np.argsort(targets, kind="stable")
         needed, position = np.unique(targets[order], return_inverse=True)
         step = max(1, 2**19 // self._backend.n_dims)
         places: list[Counts] = []
 
-        def tasks() -> Iterator[Task]:
+        def tasks() -> Iterator[RowTask]:
             for span in _spans(len(needed), step):
                 part = slice(*np.searchsorted(position, (span.start, span.stop)))
                 asking, owner_of = np.unique(owners[order[part]], return_inverse=True)
-                used, own = sets.pick(asking).compact()
+                used, local = sets.pick(asking).compact()
                 for rows in _spans(len(used), min(self.per_task, 16 * step)):
-                    inside = np.flatnonzero((own.members >= rows.start) & (own.members < rows.stop))
-                    block = Sets(np.searchsorted(inside, own.starts), own.members[inside] - rows.start)
+                    inside = np.flatnonzero((local.members >= rows.start) & (local.members < rows.stop))
+                    block = Sets(np.searchsorted(inside, local.starts), local.members[inside] - rows.start)
                     places.append(order[part])
-                    yield Task(
+                    yield RowTask(
                         partial(_add_up, block, owner_of, position[part] - span.start),
                         ((side, features[used[rows]]), (1 - side, needed[span])),
                     )

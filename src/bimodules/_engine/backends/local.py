@@ -21,8 +21,8 @@ from .sparse_store import SparseView
 
 # Some hundredths of a second: long beside the hand-over to a thread, short beside Ctrl-C.
 _TASK_OPERATIONS = 2e9
-_ADDITION_COST = 4
-_MAX_SPAN_BYTES = 2**22
+_ADDITION_COST = 4  # in multiply-adds, as each addition needs a load
+_MAX_SPAN_BYTES = 2**22  # of targets in a task, which stay in the last-level cache
 # Fewer rows would not repay rounding the targets to 8 bits, nor fewer multiply-adds compiling the kernel.
 _MIN_COARSE_ROWS, _MIN_COARSE_OPERATIONS = 2048, 2e10
 
@@ -45,7 +45,7 @@ class LocalBackend:
         self._sources, self._progress, self._total = sources, progress, budget.total
 
     def take(self, side: int, features: Indices) -> Floats32:
-        """Return the standardised rows of these features, which rise."""
+        """Return the standardised rows of these sorted features."""
         return self.views[side].take(features)
 
     def dense_view(self, side: int) -> View:
@@ -65,21 +65,21 @@ class LocalBackend:
         return rows, rows @ view.space.basis
 
     def correlations(self, side: int, features: Indices, rows: Floats32) -> Floats:
-        """Return, in float64, the correlations of these features, which rise, with some standardised rows."""
+        """Return, in float64, the correlations of these sorted features with some standardised rows."""
         view, r = self.views[side], np.empty((len(features), len(rows)))
-        own = (
+        values = (
             view.scaled(features) if isinstance(view, SparseView) else view.take(features).astype(np.float64)
         )
         step = max(16, 2**19 // self.n_dims)
         for start in range(0, len(rows), step):
             part = rows[start : start + step].astype(np.float64)
             r[:, start : start + step] = (
-                own @ (view.space.samples(part) if isinstance(view, SparseView) else part).T
+                values @ (view.space.samples(part) if isinstance(view, SparseView) else part).T
             )
         return r
 
     def score(self, work: Work, cutoffs: Floats32, limit: int, advance: Advance) -> Iterator[RawHits]:
-        """Score the sets against the whole other side, by rising feature."""
+        """Score the sets against the whole other side, in the order of its features."""
         if work.sets.n_sets > 1:  # each running task may reach its limit before any is heard of
             limit = min(limit, max(limit // (2 * self._threads.n_jobs), 2**17))
         multiply = self._dense_tasks if self._sparse is None else partial(self._sparse_tasks, self._sparse)

@@ -1,4 +1,4 @@
-"""What the engine asks of the place where the standardised features live."""
+"""The engine's one seam: every search reaches the standardised features through `Backend`."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
@@ -45,7 +45,8 @@ class Work(NamedTuple):
     def of(cls, side: int, sets: Sets, labels: Counts) -> "Work":
         """Gather the features of sets that are in similarity order."""
         features, local = sets.compact()
-        # Many large sets that share their rows spend little on the product and much on each doubt.
+        # For large sets that share their rows the product is cheap, and each exact recheck is costly.
+        # Float32 leaves fewer borderline cases to recheck than integers do.
         precise = len(local.members) > max(16 * len(features), 100 * local.n_sets)
         return cls(side, features, local, labels, precise)
 
@@ -55,12 +56,12 @@ class Work(NamedTuple):
         return Sets(starts, self.features[members])
 
 
-class Task(NamedTuple):
+class RowTask(NamedTuple):
     """A function of standardised rows, to be called where those are."""
 
     function: Callable[..., Any]
     rows: tuple[tuple[int, Indices], ...]
-    """For each argument, a side and rising features."""
+    """For each argument, a side and sorted features."""
 
 
 class Backend(Protocol):
@@ -72,10 +73,10 @@ class Backend(Protocol):
     """By side: `standardise.SUMMARY` of every feature of the source, tested or not."""
 
     def take(self, side: int, features: Indices) -> Floats32:
-        """Return the standardised rows of these features, which rise."""
+        """Return the standardised rows of these sorted features."""
 
     def score(self, work: Work, cutoffs: Floats32, limit: int, advance: Advance) -> Iterator[RawHits]:
-        """Score the sets against the whole other side, by rising feature. `advance` counts in sets."""
+        """Score the sets against the whole other side, in its order. `advance` counts in sets."""
 
     def release(self) -> None:
         """Free the features. Only the summaries stay."""
@@ -87,7 +88,7 @@ class Remote(Protocol):
 
     n_threads: int
 
-    def map(self, tasks: Iterable[Task]) -> Iterator[Any]:
+    def map(self, tasks: Iterable[RowTask]) -> Iterator[Any]:
         """Yield the results of tasks, in order."""
 
 
@@ -99,4 +100,4 @@ class MaybeSparse(Protocol):
         """Return S and U, for which these features' Gram matrix is ``S S' - U U'``, if the side is sparse."""
 
     def correlations(self, side: int, features: Indices, rows: Floats32) -> Floats:
-        """Return, in float64, the correlations of these features, which rise, with some standardised rows."""
+        """Return, in float64, the correlations of these sorted features with some standardised rows."""

@@ -22,11 +22,11 @@ from .sparse_store import SparseView
 Fill = Callable[[slice, Floats32], None]
 """Writes r² of some features by a span of the other side to the top left of a tile."""
 
-_FEATURES_AT_ONCE = 2048
-_TILE_VALUES = 2**20
-_PIECE_VALUES = 2**19
+_FEATURES_AT_ONCE = 2048  # by a word of float64 sums, 1 MB
+_TILE_VALUES = 2**20  # 4 MB of float32
+_PIECE_VALUES = 2**19  # 4 MB of float64
 _CACHED_SAMPLES = 1024  # of a panel: 256 kB
-_VALUES_PER_VISIT = 64
+_VALUES_PER_VISIT = 64  # of a feature, to repay loading and storing its sums
 
 
 class SparseProduct(NamedTuple):
@@ -48,7 +48,7 @@ class SparseProduct(NamedTuple):
         return len(self.sparse.cells) / max(self.sparse.n_features, 1)
 
     def filler(self, side: int, features: Indices, threads: Threads) -> tuple[Fill, int]:
-        """Prepare to multiply these features of a side, which rise. Say how wide a span suits that."""
+        """Prepare to multiply these sorted features of a side. Say how wide a span suits that."""
 
         def by_panels(span: slice, out: Floats32) -> None:
             for start in range(span.start, span.stop, WORD):
@@ -86,10 +86,10 @@ class SparseProduct(NamedTuple):
 
     def _squares(self, features: Indices, panel: Floats32) -> Floats:
         # In float32, the long sums of a common feature would round by more than the tolerance.
-        own, r = self.sparse, np.zeros((len(features), WORD))
+        view, r = self.sparse, np.zeros((len(features), WORD))
         step = max(_CACHED_SAMPLES, int(_VALUES_PER_VISIT * len(panel) / (self.values_per_feature + 1)))
-        _multiply(own.starts[features], own.starts[features + 1], own.cells, own.values, panel, step, r)
-        r *= own.scales[features, None]
+        _multiply(view.starts[features], view.starts[features + 1], view.cells, view.values, panel, step, r)
+        r *= view.scales[features, None]
         return np.square(r, out=r)
 
 

@@ -15,7 +15,7 @@ from ..kernels.lanes import combine, new_panel
 
 
 class Runs(NamedTuple):
-    """A sparse matrix by its rows, in each of which the indices rise."""
+    """A sparse matrix by its rows, in each of which the indices are sorted."""
 
     starts: Counts
     indices: Indices
@@ -72,15 +72,15 @@ def fill_gram_panel(
 ) -> None:
     """Write G of other features, given by their `columns` up to `stops`, by rows `first` to `last`."""
     width = panel.shape[1]
-    own = np.zeros((removed.shape[1], width), dtype=panel.dtype)
+    negated = np.zeros((removed.shape[1], width), dtype=panel.dtype)
     for i in range(first, last):
         for k in range(removed.shape[1]):
-            own[k, i - first] = -removed[i, k]
-    everyone = np.empty(len(own), dtype=np.int32)
-    for k in range(len(own)):
+            negated[k, i - first] = -removed[i, k]
+    everyone = np.empty(len(negated), dtype=np.int32)
+    for k in range(len(negated)):
         everyone[k] = k
     for j in range(len(panel)):
-        combine(everyone, others_removed[j], 0, len(own), own, panel[j])
+        combine(everyone, others_removed[j], 0, len(negated), negated, panel[j])
     for i in range(first, last):
         lane = panel.reshape(-1)[i - first :]
         for k in range(rows.starts[i], rows.starts[i + 1]):

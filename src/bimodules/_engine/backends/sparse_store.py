@@ -23,8 +23,8 @@ _MIN_SAMPLES = 1000
 _MIN_FEATURES = 500
 _SAMPLES_PER_COVARIATE = 20
 
-_N_PROBES = 16
-_BLOCK_VALUES = 2**17
+_N_PROBES = 16  # of 16 features each, spread evenly, to estimate the density
+_BLOCK_VALUES = 2**17  # a megabyte of float64 stays in cache
 # A feature is held as its residual if that is under a quarter of its length, or rounding would be magnified.
 _MAX_SHRINKAGE = 4
 
@@ -60,7 +60,7 @@ def sparse_bytes(source: Source, density: float) -> int:
     return int(len(source.keys) * (8 * density * n_samples + 8 * rank + 16))
 
 
-class _Part(NamedTuple):
+class _Features(NamedTuple):
     summary: np.ndarray[Any, Any]
     rows: sparse.csr_array
     """The tested features."""
@@ -158,7 +158,7 @@ class SparseView:
         return taken
 
 
-def _read(source: Source, span: slice) -> _Part:
+def _read(source: Source, span: slice) -> _Features:
     block, recipe = sparse.csc_array(_block(source, span)), source.recipe
     rows = block.T.astype(np.float64)
     rows.sum_duplicates()
@@ -177,19 +177,19 @@ def _read(source: Source, span: slice) -> _Part:
     parts, order = [rows[plain] if len(plain) < len(summary) else rows], [plain]
     awkward = np.flatnonzero(~summary["tested"] & (np.diff(rows.indptr) > 0))
     for start in range(0, len(awkward), 16):
-        own = awkward[start : start + 16]
-        dense = np.empty((len(own), recipe.space.n_dims), dtype=np.float32)
-        summary[own] = standardise(
-            block[:, own], recipe, source.keys[span][own], source.shuffled[span][own], dense
+        some = awkward[start : start + 16]
+        dense = np.empty((len(some), recipe.space.n_dims), dtype=np.float32)
+        summary[some] = standardise(
+            block[:, some], recipe, source.keys[span][some], source.shuffled[span][some], dense
         )
-        tested = summary["tested"][own]
+        tested = summary["tested"][some]
         residuals = recipe.space.samples(dense[tested].astype(np.float64)).astype(np.float32)
         parts.append(sparse.csr_array(residuals.astype(np.float64)))
-        order.append(own[tested])
+        order.append(some[tested])
     if len(parts) == 1:
-        return _Part(summary, parts[0], left[plain] ** -0.5)
+        return _Features(summary, parts[0], left[plain] ** -0.5)
     rows = sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(order))]
-    return _Part(summary, rows, _squared_lengths(rows, recipe)[1] ** -0.5)
+    return _Features(summary, rows, _squared_lengths(rows, recipe)[1] ** -0.5)
 
 
 def _by_row(function: np.ufunc, rows: sparse.csr_array, values: Any, empty: Any = 0) -> Any:

@@ -112,6 +112,7 @@ class Batches(NamedTuple):
     @classmethod
     def of(cls, sets: Sets, labels: Counts) -> "Batches":
         """Batch sets that are in `similarity_order`."""
+        # 224 rows by a tile of targets stay in the second-level cache. Overlapping sets may take up to 2,048.
         set_cuts = split(*sets, labels, 224, 2048, 2.0, sets.n_sets)
         rows = np.empty(len(sets.members) + ROW_MULTIPLE * len(set_cuts), dtype=np.int32)
         row_cuts, local = np.zeros(len(set_cuts), dtype=np.int64), np.empty_like(sets.members)

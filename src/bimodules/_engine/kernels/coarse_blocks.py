@@ -67,7 +67,7 @@ BEST = AVAILABLE[0] if AVAILABLE else AVX2
 
 
 @intrinsic
-def mark_doubts(
+def mark_borderline(
     _: Any,
     n_rows: Any,
     rows: Any,
@@ -79,7 +79,7 @@ def mark_doubts(
     n_steps: Any,
     out: Any,
 ) -> Any:
-    """Write a word for each row of a panel, with a bit for each target of a panel that is in doubt.
+    """Write a word for each row of a panel, with a bit for each target of a panel that is borderline.
 
     Arrays are given by address. The number of rows tells for which instructions they are laid out.
     """
@@ -147,8 +147,8 @@ def _compare(
         word = I64(0)
         for v in range(kind.vectors):
             unit, error = (
-                builder.load(at(builder, own, I64(v), I64(kind.lanes), 0, floats), align=4)
-                for own in (units, errors)
+                builder.load(at(builder, array, I64(v), I64(kind.lanes), 0, floats), align=4)
+                for array in (units, errors)
             )
             size = call(builder, f"llvm.fabs.{suffix}", floats, builder.sitofp(totals[r, v], floats))
             highest = call(builder, f"llvm.fmuladd.{suffix}", floats, builder.fmul(size, unit), a, error)

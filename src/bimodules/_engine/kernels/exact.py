@@ -5,7 +5,7 @@ import numpy as np
 from ..._runtime.jit import lean_kernel
 from ...core.arrays import Counts, Floats, Floats32, Indices
 
-_BLOCK_VALUES = 2**20
+_BLOCK_VALUES = 2**20  # 8 MB of float64
 
 
 @lean_kernel

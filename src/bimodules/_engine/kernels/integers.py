@@ -23,7 +23,7 @@ from .vector_code import F32, I16, I32, I64, aligned, at, call, processor_featur
 
 SCALE = 32767
 """Unit vectors are rounded at this scale. By Cauchy-Schwarz no sum of products then leaves int32."""
-ROW_PANEL = 8
+ROW_PANEL = 8  # a multiple of every processor's block of rows
 
 Panels = NDArray[np.int32]
 """Panels, by pairs of coordinates, by the vectors of a panel."""

@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
-_ROW_BYTES = 256
+_ROW_BYTES = 256  # eight AVX2 registers
 
 
 def new_panel(n_rows: int, dtype: DTypeLike) -> NDArray[Any]:

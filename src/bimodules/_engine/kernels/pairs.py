@@ -13,7 +13,7 @@ from .product import ROW_MULTIPLE, TILE, Tolerance, pack_rows, pack_targets, squ
 
 N_BINS = 2**14  # of |r|: narrower than the screening error
 _TILE_ROWS = 32 * ROW_MULTIPLE  # by `TILE` targets, 400 kB of float32, which stay in cache
-_TASK_ROWS = 8 * _TILE_ROWS
+_TASK_ROWS = 8 * _TILE_ROWS  # some hundredths of a second
 
 
 class TooManyPairsError(Exception):

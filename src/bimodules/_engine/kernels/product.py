@@ -12,7 +12,7 @@ TILE = 384
 """Targets in a tile. With a few hundred rows, a tile stays in the second-level cache."""
 ROW_MULTIPLE = integers.ROW_PANEL
 
-# With more dimensions, rounding to integers leaves too many statistics in doubt.
+# With more dimensions, rounding to integers leaves too many statistics borderline.
 _MAX_INTEGER_DIMS = 2048
 # Of a sum of r², as a share; and of each r, as long runs of equal terms round alike and may then cancel.
 _FLOAT32_ERROR, _FLOAT32_MARGIN = 1e-4, 1e-6

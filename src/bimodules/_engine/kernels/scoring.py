@@ -1,4 +1,4 @@
-"""The one seam of the engine: score these sets against this shard of features.
+"""Scoring sets against a shard of features.
 
 Threads and the workers of a cluster both call `score`. A set's statistic for a feature is the sum of their
 r², and only those that reach the set's cutoff come back.
@@ -21,7 +21,7 @@ from .integers import TARGET_PANEL, Panels
 from .product import ROW_MULTIPLE, TILE
 from .vector_code import F32, I32, I64, WORD, add_terms, aligned, at, each_bit, spread
 
-_PACKED_VALUES = 2**20
+_PACKED_VALUES = 2**20  # 2 MB of int16, which stay in the last-level cache
 # Python hands float32 tiles to BLAS. With this many multiply-adds in each, threads seldom wait for the GIL.
 _FLOAT_TILE_OPERATIONS = 10**8
 
@@ -63,11 +63,11 @@ def score(
         tile = new_tile(tallest, step)
         for batch in which.tolist():
             span = slice(*batches.row_cuts[batch : batch + 2])
-            own = rows.vectors[rows.which[span]] if isinstance(rows, Picked) else rows[span]
+            vectors = rows.vectors[rows.which[span]] if isinstance(rows, Picked) else rows[span]
             owners = np.arange(*batches.set_cuts[batch : batch + 2])
             for start in range(0, len(shard), step):
                 part = shard[start : start + step]
-                write_squares(own, part, tile)
+                write_squares(vectors, part, tile)
                 records.fill(_sum_sets, *batches.sets, owners, cutoffs, tile, len(part), first + start)
     return records.hits()
 
@@ -113,9 +113,9 @@ def _multiply_and_sum(
         right, n_right = targets.ctypes.data + 4 * depth * left, -(-width // TARGET_PANEL)
         for i in range(len(which)):
             batch = which[i]
-            own = rows.ctypes.data + 4 * depth * row_cuts[batch]
-            n_own = (row_cuts[batch + 1] - row_cuts[batch]) // ROW_MULTIPLE
-            integers.squares(own, n_own, right, n_right, depth, address, stride)
+            panels = rows.ctypes.data + 4 * depth * row_cuts[batch]
+            n_panels = (row_cuts[batch + 1] - row_cuts[batch]) // ROW_MULTIPLE
+            integers.squares(panels, n_panels, right, n_right, depth, address, stride)
             for column in range(0, width, WORD):
                 for owner in range(set_cuts[batch], set_cuts[batch + 1]):
                     if n_found + WORD > len(found):

@@ -17,8 +17,8 @@ F32, F64 = ir.FloatType(), ir.DoubleType()
 WORD = 64
 """Columns that are summed together in registers, and compared to give the bits of one word."""
 
-SHORTEST_DOT = 32
-_RUN = 64
+SHORTEST_DOT = 32  # four AVX2 registers
+_RUN = 64  # terms in a float32 sum, whose error is then under 4e-6
 
 
 def processor_features() -> frozenset[str]:
@@ -27,12 +27,12 @@ def processor_features() -> frozenset[str]:
     if config.DISABLE_JIT or not config.ENABLE_AVX or (config.CPU_NAME and config.CPU_FEATURES is None):
         return frozenset()
     try:
-        own = frozenset(name for name, present in binding.get_host_cpu_features().items() if present)
+        present = frozenset(name for name, has in binding.get_host_cpu_features().items() if has)
     except RuntimeError:  # LLVM cannot read the features of every processor
         return frozenset()
     if config.CPU_FEATURES is None:
-        return own
-    return own & {name[1:] for name in config.CPU_FEATURES.split(",") if name.startswith("+")}
+        return present
+    return present & {name[1:] for name in config.CPU_FEATURES.split(",") if name.startswith("+")}
 
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> Any:
@@ -115,7 +115,8 @@ def dot(_: Any, left: Any, right: Any, length: Any) -> Any:
 
         def products(start: Any) -> Any:
             sides = (
-                builder.load(at(builder, own, start, I64(1), 0, floats), align=4) for own in (left, right)
+                builder.load(at(builder, vector, start, I64(1), 0, floats), align=4)
+                for vector in (left, right)
             )
             return builder.fmul(*sides, flags=["contract"])
 
@@ -131,7 +132,7 @@ def dot(_: Any, left: Any, right: Any, length: Any) -> Any:
         total = builder.load(sums)
         while half := total.type.count // 2:
             picks = (ir.VectorType(I32, half)([*range(first, first + half)]) for first in (0, half))
-            total = builder.fadd(*(builder.shuffle_vector(total, total, own) for own in picks))
+            total = builder.fadd(*(builder.shuffle_vector(total, total, pick) for pick in picks))
         return builder.extract_element(total, I32(0))
 
     return numba.float32(*[numba.intp] * 3), generate

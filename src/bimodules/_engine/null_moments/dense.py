@@ -20,8 +20,8 @@ from .updates import from_gram, from_rows, outer, triangle_traces
 GROWTH = 1.6
 """Sets share a Gram matrix while its features are at most so many times those of the largest."""
 
-_BLOCK = 1024
-_SMALL_SET = 20
+_BLOCK = 1024  # dimensions that are converted to float64 at once
+_SMALL_SET = 20  # up to here, dot products one by one are cheaper than a call of BLAS
 
 
 def set_traces(sets: Sets, labels: Counts, vectors: Floats32, *, rough: bool = False) -> Floats:
@@ -38,8 +38,12 @@ def set_traces(sets: Sets, labels: Counts, vectors: Floats32, *, rough: bool = F
     merged, copies = _merge_copies(vectors, large := sets.pick(larger))
 
     def rows(features: Indices, span: slice = slice(None), dtype: type = np.float64) -> Floats:
-        own: Floats = vectors[features, span].astype(dtype, copy=False)
-        return own if merged.members is large.members else own * np.sqrt(copies[features, None], dtype=dtype)
+        values: Floats = vectors[features, span].astype(dtype, copy=False)
+        return (
+            values
+            if merged.members is large.members
+            else values * np.sqrt(copies[features, None], dtype=dtype)
+        )
 
     wide, narrow = np.flatnonzero(merged.sizes > n_dims), np.flatnonzero(merged.sizes <= n_dims)
     if len(wide):

@@ -7,11 +7,11 @@ import numpy as np
 from ..._runtime.jit import kernel
 from ...core.arrays import Counts, Floats, Hashes, Indices, Sets
 
-_LEG = 2048
-_SKETCH_WORDS = 32
+_LEG = 2048  # sets that are ordered together, in time that grows with its square
+_SKETCH_WORDS = 32  # 2,048 bits, which tell distances of up to about 1,000 features
 
 
-def tour(sets: Sets) -> Counts:
+def nearest_first(sets: Sets) -> Counts:
     """Return an order that goes from each set to the nearest one left, among those near it in the list."""
     order = np.arange(sets.n_sets)
     for leg in np.array_split(order, max(1, -(-sets.n_sets // _LEG))):
@@ -44,7 +44,7 @@ def _visit(starts: Counts, members: Indices, sketches: Hashes, order: Counts) ->
 
 
 class Changes(NamedTuple):
-    """How each of some sets is made from another: the features that differ, rising, each +1 or -1."""
+    """How each of some sets is made from another: the features that differ, sorted, each +1 or -1."""
 
     sets: Sets
     signs: Floats
@@ -56,9 +56,9 @@ class Changes(NamedTuple):
         return cls._between(sets, sets.members, before, sets.starts[:-1].copy())
 
     @classmethod
-    def around(cls, anchor: Indices, sets: Sets) -> "Changes":
+    def around(cls, consensus: Indices, sets: Sets) -> "Changes":
         """Make each set from the same one."""
-        return cls._between(sets, anchor, np.full(sets.n_sets, 0), np.full(sets.n_sets, len(anchor)))
+        return cls._between(sets, consensus, np.full(sets.n_sets, 0), np.full(sets.n_sets, len(consensus)))
 
     @classmethod
     def _between(cls, sets: Sets, old: Indices, old_starts: Counts, old_stops: Counts) -> "Changes":

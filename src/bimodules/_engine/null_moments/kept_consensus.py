@@ -1,4 +1,4 @@
-"""An anchor that is kept from round to round, once the searches on a sparse side have gathered around it."""
+"""A consensus set that is kept from round to round, once searches on a sparse side have converged."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -9,7 +9,7 @@ from ...core.arrays import Floats, Indices, Sets
 from ..backends.sparse_rows import SparseRows
 from ..memory import Memory
 from .differences import Changes
-from .sparse import Part, anchor_products, parts
+from .sparse import Terms, consensus_products, parts
 from .updates import expand
 
 _LEAST_SETS, _LEAST_SIZE = 64, 1500
@@ -19,10 +19,10 @@ _NEAR = 700
 _SETS_PER_TASK, _FEATURES_PER_TASK = 128, 512
 
 
-class KeptAnchor:
-    """The products that `trace_families` expands with, for each feature in which a near set has differed.
+class KeptConsensus:
+    """The products that `updates` expands with, for each feature in which a near set has differed.
 
-    They are held in float32. They only correct the anchor's own traces, so that moves those less than the
+    They are held in float32. They only correct the consensus's own traces, so that moves those less than the
     rounding of the rows does.
     """
 
@@ -39,8 +39,10 @@ class KeptAnchor:
         self._twice = np.empty(capacity)
 
     @classmethod
-    def of(cls, sets: Sets, rows_of: Callable[[Indices], SparseRows], memory: Memory) -> "KeptAnchor | None":
-        """Anchor at the features that most sets hold, if those are many and the others few."""
+    def of(
+        cls, sets: Sets, rows_of: Callable[[Indices], SparseRows], memory: Memory
+    ) -> "KeptConsensus | None":
+        """Keep the features that most sets hold, if those are many and the others few."""
         if sets.n_sets < _LEAST_SETS or len(sets.members) < _LEAST_SIZE * sets.n_sets:
             return None
         counts = np.bincount(sets.members)
@@ -51,7 +53,7 @@ class KeptAnchor:
         features = np.flatnonzero(2 * counts > sets.n_sets).astype(np.int32)
         return cls(features, rows_of, capacity, memory) if len(features) >= _LEAST_SIZE else None
 
-    def parts(self, sets: Sets) -> Iterator[Part]:
+    def parts(self, sets: Sets) -> Iterator[Terms]:
         """Yield the traces, in parts, of those sets that are near enough."""
         near = np.flatnonzero(abs(sets.sizes - len(self._features)) <= _NEAR)
         changes = Changes.around(self._features, sets.pick(near)).sets
@@ -70,7 +72,7 @@ class KeptAnchor:
         for start in range(0, len(near), _SETS_PER_TASK):
             some = changes.part(start, start + _SETS_PER_TASK)
             cost = float((some.sizes**3 / 20 + 50 * some.sizes**2 + 1).sum())
-            yield Part(cost, near[start : start + _SETS_PER_TASK], partial(self._traces_of, signs, some))
+            yield Terms(cost, near[start : start + _SETS_PER_TASK], partial(self._traces_of, signs, some))
 
     def _traces_of(self, signs: Floats, changes: Sets) -> Floats:
         return self._traces + expand(self._among, self._once, self._twice, signs, changes)
@@ -79,14 +81,14 @@ class KeptAnchor:
         if not len(new):
             return
         first, self._varying = len(self._varying), np.concatenate((self._varying, new))
-        rising = np.sort(self._varying)
-        rows = self._rows_of(rising).pick(np.searchsorted(rising, self._varying).astype(np.int32))
+        in_order = np.sort(self._varying)
+        rows = self._rows_of(in_order).pick(np.searchsorted(in_order, self._varying).astype(np.int32))
 
         def fill(start: int) -> None:
-            stop = min(start + _FEATURES_PER_TASK, len(rising))
-            for span, among, once, twice in anchor_products(self._rows, rows, start, stop):
+            stop = min(start + _FEATURES_PER_TASK, len(in_order))
+            for span, among, once, twice in consensus_products(self._rows, rows, start, stop):
                 self._twice[span] = twice
                 for matrix, panel in ((self._among, among), (self._once, once)):
                     matrix[: span.stop, span], matrix[span, : span.stop] = panel, panel.T
 
-        self._memory.threads_for(0).run(fill, range(first, len(rising), _FEATURES_PER_TASK))
+        self._memory.threads_for(0).run(fill, range(first, len(in_order), _FEATURES_PER_TASK))

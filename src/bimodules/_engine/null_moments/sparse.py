@@ -2,7 +2,7 @@
 
 Here G = SS' - UU', with S the sparse rows and U what centring and covariates take from them. For a column g
 of G, g'Gg = |S'g|² - |U'g|² costs the set's nonzeros and not its size squared. Adding a set's features one
-at a time, each with its own column, gives the traces. `trace_families` has the sums around an anchor.
+at a time, each with its own column, gives the traces. `updates` has the formulas for similar sets.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ from ..._runtime.jit import kernel
 from ...core.arrays import Counts, Floats, Indices, Sets
 from ..backends.sparse_rows import Runs, SparseRows, fill_gram_panel
 from ..kernels.lanes import add_squares, combine, new_panel
-from .clusters import Costs, families
+from .clusters import Costs, find_clusters
 from .differences import Changes
 
 # A few tenths of a second.
@@ -25,7 +25,7 @@ _TASK_OPERATIONS = 2e9
 _SHORT_SUM = 64
 
 
-class Part(NamedTuple):
+class Terms(NamedTuple):
     """A share of the work: `compute` returns what it adds to the traces of the sets `which`."""
 
     cost: float
@@ -33,7 +33,7 @@ class Part(NamedTuple):
     compute: Callable[[], Floats]
 
 
-def parts(rows: SparseRows, sets: Sets) -> Iterator[Part]:
+def parts(rows: SparseRows, sets: Sets) -> Iterator[Terms]:
     """Cut the traces of some sets into parts, which add up to them."""
     n_features, n_samples = rows.matrix.shape
     per_row = rows.matrix.nnz / n_features + 4 * rows.removed.shape[1] + 10
@@ -48,66 +48,66 @@ def parts(rows: SparseRows, sets: Sets) -> Iterator[Part]:
     )
     runs, dtype = Runs.of(rows.matrix), rows.removed.dtype
 
-    def each(which: Counts, own: Sets, signs: Floats) -> Iterator[Part]:
-        cost = cost_alone(own.sizes)
+    def each(which: Counts, chosen: Sets, signs: Floats) -> Iterator[Terms]:
+        cost = cost_alone(chosen.sizes)
         cuts = np.flatnonzero(np.diff(np.cumsum(cost) // _TASK_OPERATIONS)) + 1
-        for start, stop in zip([0, *cuts], [*cuts, own.n_sets], strict=True):
-            some = own.part(start, stop), signs[own.starts[start] : own.starts[stop]]
+        for start, stop in zip([0, *cuts], [*cuts, chosen.n_sets], strict=True):
+            some = chosen.part(start, stop), signs[chosen.starts[start] : chosen.starts[stop]]
             compute = partial(_signed_traces, runs, rows.removed, n_samples, *some)
-            yield Part(cost[start:stop].sum(), which[start:stop], compute)
+            yield Terms(cost[start:stop].sum(), which[start:stop], compute)
 
-    for which, anchor in families(sets, n_features, costs):
-        own = sets.pick(which)
-        if anchor is None:
-            yield from each(which, own, np.broadcast_to(1.0, len(own.members)))
+    for which, consensus in find_clusters(sets, n_features, costs):
+        members = sets.pick(which)
+        if consensus is None:
+            yield from each(which, members, np.broadcast_to(1.0, len(members.members)))
             continue
-        changes = Changes.around(anchor, own)
-        (whole,) = each(which, Sets(np.array([0, len(anchor)]), anchor), np.ones(len(anchor)))
+        changes = Changes.around(consensus, members)
+        (whole,) = each(which, Sets(np.array([0, len(consensus)]), consensus), np.ones(len(consensus)))
         yield whole._replace(which=which)
         yield from each(which, *changes)
         varying, local = changes.sets.compact()
-        cost = len(varying) * (per_row * (len(anchor) + len(varying) / 2) + len(local.members) / 2)
+        cost = len(varying) * (per_row * (len(consensus) + len(varying) / 2) + len(local.members) / 2)
         n_parts = int(cost // _TASK_OPERATIONS) + 1
         for k in range(n_parts):
             compute = partial(
-                _cross_terms, rows, anchor, varying, Runs(*local, changes.signs.astype(dtype)), k, n_parts
+                _cross_terms, rows, consensus, varying, Runs(*local, changes.signs.astype(dtype)), k, n_parts
             )
-            yield Part(cost / n_parts, which, compute)
+            yield Terms(cost / n_parts, which, compute)
 
 
-def anchor_products(
-    anchor: SparseRows, rows: SparseRows, start: int, stop: int, every: int = 1
+def consensus_products(
+    consensus: SparseRows, rows: SparseRows, start: int, stop: int, every: int = 1
 ) -> Iterator[tuple[slice, Floats, Floats, Floats]]:
     """For `every` so many panels of rows x: their span, x·x' and x'Sx' for x' up to its end, and x'S²x."""
-    base, own, columns = map(Runs.of, (anchor.matrix.T, rows.matrix, rows.matrix.T))
+    base, runs, columns = map(Runs.of, (consensus.matrix.T, rows.matrix, rows.matrix.T))
     across, images, once, among = (
-        new_panel(n, rows.removed.dtype) for n in (*anchor.matrix.shape, stop, stop)
+        new_panel(n, rows.removed.dtype) for n in (*consensus.matrix.shape, stop, stop)
     )
     stops, width, reached = columns.starts[:-1].copy(), across.shape[1], 0
     for first in range(start, stop, every * width):
         last = min(first + width, stop)
-        fill_gram_panel(own, rows.removed, first, last, base, base.starts[1:], anchor.removed, across)
+        fill_gram_panel(runs, rows.removed, first, last, base, base.starts[1:], consensus.removed, across)
         _multiply(base, base.starts[1:], across, images)
-        removed = anchor.removed.T @ across
-        _advance(own, reached, reached := last, stops)
-        fill_gram_panel(own, rows.removed, first, last, columns, stops, rows.removed, among[:last])
-        _multiply(own, own.starts[1:], images, once[:last])
+        removed = consensus.removed.T @ across
+        _advance(runs, reached, reached := last, stops)
+        fill_gram_panel(runs, rows.removed, first, last, columns, stops, rows.removed, among[:last])
+        _multiply(runs, runs.starts[1:], images, once[:last])
         once[:last] -= np.dot(rows.removed[:last], removed)
         twice, n = _column_squares(images) - _column_squares(removed), last - first
         yield slice(first, last), among[:last, :n], once[:last, :n], twice[:n]
 
 
 def _cross_terms(
-    rows: SparseRows, anchor: Indices, varying: Indices, changes: Runs, k: int, n_parts: int
+    rows: SparseRows, consensus: Indices, varying: Indices, changes: Runs, k: int, n_parts: int
 ) -> Floats:
-    """Return the k-th part of the terms that tie the anchor to each set's changes."""
+    """Return the k-th part of the terms that tie the consensus to each set's changes."""
     signs = sparse.csr_array((changes.values, changes.indices, changes.starts), dtype=float).T.tocsr()
     products, sums = (new_panel(n, rows.removed.dtype) for n in signs.shape)
     terms, width = np.zeros((len(sums), 2)), sums.shape[1]
     # Each pair of changes is met once, in the panel of the later one.
     earlier, stops, reached = np.tri(width, k=-1).T + np.eye(width) / 2, changes.starts[:-1].copy(), 0
-    for span, among, once, twice in anchor_products(
-        rows.pick(anchor), rows.pick(varying), k * width, len(varying), n_parts
+    for span, among, once, twice in consensus_products(
+        rows.pick(consensus), rows.pick(varying), k * width, len(varying), n_parts
     ):
         n, here = len(twice), signs[span].toarray().T
         np.multiply(once, among, out=products[: span.stop, :n])
@@ -128,9 +128,9 @@ def _signed_traces(rows: Runs, removed: Floats, n_samples: int, sets: Sets, sign
     slots = np.full(n_samples, -1, dtype=np.int32)
     for i in range(sets.n_sets):
         span = slice(sets.starts[i], sets.starts[i + 1])
-        own, columns = _transpose(rows, sets.members[span], slots)
+        members, columns = _transpose(rows, sets.members[span], slots)
         traces[i] = _add_one_by_one(
-            own, columns, removed[sets.members[span]], signs[span].astype(panel.dtype), panel
+            members, columns, removed[sets.members[span]], signs[span].astype(panel.dtype), panel
         )
     return traces
 

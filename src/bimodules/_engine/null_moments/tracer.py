@@ -10,18 +10,18 @@ import numpy as np
 from ...core.arrays import Counts, Floats, Indices, Sets
 from ...core.null import Traces
 from ..backends.exact_products import ExactProducts
-from ..backends.protocol import Advance, Backend, Task, Work
+from ..backends.protocol import Advance, Backend, RowTask, Work
 from ..backends.sparse_rows import SparseRows
 from ..kernels.batching import split
 from ..memory import Memory
 from . import sparse
 from .dense import GROWTH, bytes_needed, set_traces
-from .kept_consensus import KeptAnchor
+from .kept_consensus import KeptConsensus
 from .updates import from_gram, submatrix
 
-_LARGE_SET = 512
-_SETS_PER_TASK = 1200
-_ROWS_PER_TASK = 4096
+_LARGE_SET = 512  # from here on a set takes milliseconds, so tasks are cut for every thread
+_SETS_PER_TASK = 1200  # enough to share a consensus, and few enough to cluster quickly
+_ROWS_PER_TASK = 4096  # bounds the rows that a task copies
 # With fewer members, float32 saves less time than its kernels take to compile.
 _WORTH_FLOAT32 = 200_000
 
@@ -37,7 +37,7 @@ class Tracer:
         self._rows, self._memory = rows, memory
         self._grams: dict[int, Floats] = {}
         self._gram_entries = [0, 0]
-        self._anchors: list[KeptAnchor | None] = [None, None]
+        self._consensus: list[KeptConsensus | None] = [None, None]
 
     def traces(self, work: Work, advance: Advance = float, *, rough: bool = False) -> Traces:
         """Compute the traces of the sets. If `rough`, float32 will do. `advance` gets numbers of sets."""
@@ -80,7 +80,7 @@ class Tracer:
         return sorted((slice(*ends) for ends in pairwise(cuts)), key=lambda span: -sizes[span].sum())
 
     def _from_gram(self, work: Work, gram: Floats, advance: Advance) -> Found:
-        def family(span: slice) -> Floats:
+        def cluster(span: slice) -> Floats:
             used, members = work.sets.part(span.start, span.stop).compact()
             return from_gram(submatrix(gram, work.features[used], work.features[used]), members)
 
@@ -89,28 +89,30 @@ class Tracer:
             yield from self._from_rows(work, advance, rough=False)
             return
         spans = self._spans(work, 64, 128, GROWTH)
-        for span, traces in zip(spans, self._memory.threads_for(n_bytes).map(family, spans), strict=True):
+        for span, traces in zip(spans, self._memory.threads_for(n_bytes).map(cluster, spans), strict=True):
             advance(len(traces))
             yield span, traces
 
     def _from_nonzeros(self, work: Work, rows: SparseRows, advance: Advance) -> Found:
-        parts = list(self._around_anchor(work))
+        parts = list(self._around_consensus(work))
         rest = np.setdiff1d(np.arange(work.sets.n_sets), [i for part in parts for i in part.which])
         for start in range(0, len(rest), 2 * _SETS_PER_TASK):
             used, sets = work.sets.pick(which := rest[start : start + 2 * _SETS_PER_TASK]).compact()
-            parts += [own._replace(which=which[own.which]) for own in sparse.parts(rows.pick(used), sets)]
+            parts += [part._replace(which=which[part.which]) for part in sparse.parts(rows.pick(used), sets)]
         total, threads = sum(part.cost for part in parts), self._memory.threads_for(0)
         for part, terms in zip(parts, threads.map(lambda part: part.compute(), parts), strict=True):
             advance(work.sets.n_sets * part.cost / total)
             yield part.which, terms
 
-    def _around_anchor(self, work: Work) -> Iterable[sparse.Part]:
+    def _around_consensus(self, work: Work) -> Iterable[sparse.Terms]:
         def rows_of(features: Indices) -> SparseRows:
             return cast("SparseRows", rows.sparse(side, features))
 
         rows, side, sets = self._rows, work.side, Sets(work.sets.starts, work.features[work.sets.members])
-        anchor = self._anchors[side] = self._anchors[side] or KeptAnchor.of(sets, rows_of, self._memory)
-        return anchor.parts(sets) if anchor else ()
+        consensus = self._consensus[side] = self._consensus[side] or KeptConsensus.of(
+            sets, rows_of, self._memory
+        )
+        return consensus.parts(sets) if consensus else ()
 
     def _from_rows(self, work: Work, advance: Advance, *, rough: bool) -> Found:
         sizes = work.sets.sizes
@@ -123,10 +125,10 @@ class Tracer:
         if len(rest) < len(sizes):
             work = work._replace(sets=work.sets.pick(rest), labels=work.labels[rest])
 
-        def task(span: slice) -> Task:
+        def task(span: slice) -> RowTask:
             used, sets = work.sets.part(span.start, span.stop).compact()
             function = partial(set_traces, sets, work.labels[span], rough=rough)
-            return Task(function, ((work.side, work.features[used]),))
+            return RowTask(function, ((work.side, work.features[used]),))
 
         enough = min(
             self._rows.per_task, _ROWS_PER_TASK, -(-len(work.features) // (2 * self._rows.n_threads))

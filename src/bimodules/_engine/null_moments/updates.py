@@ -1,6 +1,6 @@
 """The traces of sets that nearly agree, each from the work done for the others.
 
-With S the X'X of an anchor, and s = +1 or -1 for each row x that a set adds to it or lacks:
+With S the X'X of their consensus, and s = +1 or -1 for each row x that a set adds to it or lacks:
 
     tr (S + Σ s xx')² = tr S² + 2 Σ s x'Sx + tr (sG)²
     tr (S + Σ s xx')³ = tr S³ + 3 Σ s x'S²x + 3 ΣΣ s s' (x'Sx')(x·x') + tr (sG)³,
@@ -14,22 +14,22 @@ import numpy as np
 
 from ..._runtime.jit import lean_kernel
 from ...core.arrays import Counts, Floats, Indices, Sets
-from .clusters import Costs, families
-from .differences import Changes, tour
+from .clusters import Costs, find_clusters
+from .differences import Changes, nearest_first
 
-_LOOP_BEATS_BLAS = 120
-_NOT_WORTH_SHARING = 5e6
+_LOOP_BEATS_BLAS = 120  # rows, about where a plain loop takes as long as numpy's calls
+_NOT_WORTH_SHARING = 5e6  # multiply-adds, about what the clustering itself costs
 # Costs are in multiply-adds of BLAS. A few calls of numpy take as long as this many.
 _CALLS = 2e6
 
 
 def from_rows(rows: Callable[[Indices], Floats], lengths: Floats, sets: Sets) -> Floats:
-    """Work with X'X, which goes from one anchor or lone set to the next by the rows that differ.
+    """Work with X'X, which goes from one consensus or lone set to the next by the rows that differ.
 
     ``rows(features)`` returns rows in the precision to work in, and `lengths` holds the square of each.
     """
     n_features, (d, dtype) = len(lengths), ((none := rows(sets.members[:0])).shape[1], none.dtype)
-    order = tour(sets)
+    order = nearest_first(sets)
     sets = sets.pick(order)
     costs = Costs(
         np.minimum(Changes.along(sets).sets.sizes, sets.sizes) * d**2 / 2 + d**3 / 2 + _CALLS,
@@ -39,7 +39,7 @@ def from_rows(rows: Callable[[Indices], Floats], lengths: Floats, sets: Sets) ->
         lambda distances, _: _cost_near(distances),
     )
     traces = np.empty((sets.n_sets, 2))
-    # X'X less its mean eigenvalue. The law depends on that remainder, which would drown in rounding.
+    # X'X less its mean eigenvalue. The distribution depends on that remainder, which would drown in rounding.
     matrix, inside = np.zeros((d, d), dtype), np.zeros(n_features, dtype=np.int8)
     diagonal = matrix.reshape(-1)[:: d + 1]
 
@@ -57,17 +57,17 @@ def from_rows(rows: Callable[[Indices], Floats], lengths: Floats, sets: Sets) ->
         (square, cube), mean = matrix_traces(matrix), lengths[features].sum() / d
         return np.array([square + d * mean**2, cube + 3 * mean * square + d * mean**3])
 
-    for which, anchor in families(sets, n_features, costs):
-        if anchor is None:
+    for which, consensus in find_clusters(sets, n_features, costs):
+        if consensus is None:
             traces[order[which]] = [move_to(sets.part(i, i + 1).members) for i in which]
         else:
-            base, changes = move_to(anchor), Changes.around(anchor, sets.pick(which))
+            base, changes = move_to(consensus), Changes.around(consensus, sets.pick(which))
             varying, local = changes.sets.compact()
-            own = rows(varying)
-            images = own @ matrix + float(lengths[anchor].sum() / d) * own
+            changed = rows(varying)
+            images = changed @ matrix + float(lengths[consensus].sum() / d) * changed
             signs = np.where(inside[varying], -1.0, 1.0)
             twice = np.einsum("ij,ij->i", images, images)
-            traces[order[which]] = base + expand(outer(own.T), images @ own.T, twice, signs, local)
+            traces[order[which]] = base + expand(outer(changed.T), images @ changed.T, twice, signs, local)
     return traces
 
 
@@ -82,14 +82,14 @@ def from_gram(gram: Floats, sets: Sets) -> Floats:
         lambda distances, _: 1.2 * _cost_near(distances),
     )
     traces = np.empty((sets.n_sets, 2))
-    for which, anchor in families(sets, len(gram), costs):
-        if anchor is None:
+    for which, consensus in find_clusters(sets, len(gram), costs):
+        if consensus is None:
             traces[which] = _signed_traces(gram, ones, sets.pick(which))
         else:
-            varying, local = Changes.around(anchor, sets.pick(which)).sets.compact()
-            shared, across = submatrix(gram, anchor, anchor), submatrix(gram, varying, anchor)
+            varying, local = Changes.around(consensus, sets.pick(which)).sets.compact()
+            shared, across = submatrix(gram, consensus, consensus), submatrix(gram, varying, consensus)
             twice = np.einsum("ij,ij->i", across @ shared, across)
-            among, signs = submatrix(gram, varying, varying), 1.0 - 2 * np.isin(varying, anchor)
+            among, signs = submatrix(gram, varying, varying), 1.0 - 2 * np.isin(varying, consensus)
             traces[which] = matrix_traces(shared) + expand(among, outer(across.T), twice, signs, local)
     return traces
 
@@ -99,7 +99,7 @@ def _cost_near(n_rows: Floats) -> Floats:
 
 
 def expand(among: Floats, once: Floats, twice: Floats, signs: Floats, changes: Sets) -> Floats:
-    """Return what some changes add to the anchor's traces, given x·x', x'Sx' and x'S²x of their rows."""
+    """Return what some changes add to the consensus's traces, given x·x', x'Sx' and x'S²x of their rows."""
     signs = signs.astype(among.dtype)
     traces = _signed_traces(among, signs, changes)
     _add_cross_terms(among, once, twice, signs, *changes, traces)
@@ -111,10 +111,10 @@ def _signed_traces(gram: Floats, signs: Floats, sets: Sets) -> Floats:
     traces, matrix = np.zeros((sets.n_sets, 2)), np.empty((_LOOP_BEATS_BLAS, _LOOP_BEATS_BLAS))
     _looped_traces(gram, signs, *sets, matrix, np.empty(len(matrix)), np.empty(len(matrix)), traces)
     for i in np.flatnonzero(sets.sizes > _LOOP_BEATS_BLAS).tolist():
-        own = sets.part(i, i + 1).members
-        plus, minus = own[signs[own] > 0], own[signs[own] < 0]
+        members = sets.part(i, i + 1).members
+        plus, minus = members[signs[members] > 0], members[signs[members] < 0]
         if not len(plus) or not len(minus):
-            traces[i] = matrix_traces(submatrix(gram, own, own)) * (1, signs[own[0]])
+            traces[i] = matrix_traces(submatrix(gram, members, members)) * (1, signs[members[0]])
         else:
             traces[i] = _joined_traces(
                 submatrix(gram, plus, plus), submatrix(gram, minus, minus), submatrix(gram, plus, minus), -1
@@ -207,15 +207,15 @@ def _looped_traces(
     starts: Counts,
     members: Indices,
     matrix: Floats,
-    own_signs: Floats,
+    set_signs: Floats,
     spare: Floats,
     traces: Floats,
 ) -> None:
     for i in range(len(traces)):
-        own = members[starts[i] : starts[i + 1]]
-        if len(own) <= _LOOP_BEATS_BLAS:
-            for a in range(len(own)):
-                own_signs[a] = signs[own[a]]
+        features = members[starts[i] : starts[i + 1]]
+        if len(features) <= _LOOP_BEATS_BLAS:
+            for a in range(len(features)):
+                set_signs[a] = signs[features[a]]
                 for b in range(a + 1):
-                    matrix[a, b] = gram[np.uint32(own[a]), np.uint32(own[b])]
-            traces[i, 0], traces[i, 1] = triangle_traces(matrix, own_signs, len(own), spare)
+                    matrix[a, b] = gram[np.uint32(features[a]), np.uint32(features[b])]
+            traces[i, 0], traces[i, 1] = triangle_traces(matrix, set_signs, len(features), spare)

@@ -11,7 +11,7 @@ from ..backends.protocol import Advance, Work
 from ..kernels.hits import Hits, RawHits
 from .stepper import Stepper
 
-_BYTES_PER_HELD_HIT = 20
+_BYTES_PER_HELD_HIT = 20  # 12 as found, and 8 once sorted
 
 
 def first_pass(stepper: Stepper, checkpoint: Checkpoint) -> dict[int, list[Sets]]:

@@ -8,11 +8,11 @@ import numpy as np
 from ...core.arrays import Floats, Floats32, Indices, Sets, Y
 from .stepper import Stepper
 
-_BYTES_PER_PAIR = 64
+_BYTES_PER_PAIR = 64  # about eight arrays of indices and sums
 
 
 def strongest_partners(stepper: Stepper, firsts: Sets, features: Indices) -> Floats:
-    """Return, by y feature, the largest |r| in its first step. It is 0 for all but these, which are sorted."""
+    """Return, by y feature, the largest |r| in its first step. It is 0 for all but these sorted ones."""
     largest = np.zeros(firsts.n_sets)
     for some, steps, squares in _squares(stepper, firsts, features):
         largest[some] = np.maximum.reduceat(squares, steps.starts[:-1])

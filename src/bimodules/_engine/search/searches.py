@@ -13,7 +13,7 @@ from .steps import Steps
 
 Name = TypeVar("Name")
 
-_FIRST_WAVE = 64
+_FIRST_WAVE = 64  # seeds. Results with `skip_covered_seeds` depend on it
 
 
 def search_from(

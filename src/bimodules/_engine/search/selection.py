@@ -18,7 +18,7 @@ def select(
     hits: Hits,
     asked: Counts,
     tolerance: Tolerance,
-    threshold: Threshold,
+    threshold_at: Threshold,
     exact: Callable[[Counts, Indices], Floats],
 ) -> Sets:
     """Return the features that B-Y selects for each of the `asked` sets.
@@ -26,11 +26,11 @@ def select(
     B-Y takes the largest k such that k statistics reach the threshold of rank k. Thresholds rise as k falls,
     so "count those that reach it, and make that k" goes down to just that k.
 
-    The hits are known to within `tolerance`. Each is given the benefit of the doubt until it lies so near the
-    last threshold that it matters, and then ``exact(sets, features)`` decides in float64.
+    The hits are known to within `tolerance`, so their upper bounds are counted. Where the two bounds lie on
+    either side of the final threshold, ``exact(sets, features)`` decides in float64.
     """
     starts, stops = hits.starts[asked], hits.starts[asked + 1]
-    rank, bar = stops - starts, np.full(len(asked), np.inf)
+    rank, threshold = stops - starts, np.full(len(asked), np.inf)
 
     def settle(
         moving: Counts,
@@ -40,8 +40,10 @@ def select(
         relax: Callable[[Floats, Counts], Floats],
     ) -> None:
         while len(moving := moving[rank[moving] > 0]):
-            bar[moving] = threshold(asked[moving], rank[moving])
-            reached = _count(statistics, starts[moving], stops[moving], relax(bar[moving], asked[moving]))
+            threshold[moving] = threshold_at(asked[moving], rank[moving])
+            reached = _count(
+                statistics, starts[moving], stops[moving], relax(threshold[moving], asked[moving])
+            )
             moved = reached < rank[moving]
             moving = moving[moved]
             rank[moving] = reached[moved]
@@ -49,7 +51,7 @@ def select(
     settle(np.arange(len(asked)), hits.statistics, starts, stops, tolerance.lowest)
 
     alive = np.flatnonzero(rank)
-    runs = hits.statistics, starts[alive], stops[alive], tolerance.lowest(bar[alive], asked[alive])
+    runs = hits.statistics, starts[alive], stops[alive], tolerance.lowest(threshold[alive], asked[alive])
     counts = _count(*runs)
     kept = np.empty(counts.sum() + 1, dtype=np.int64)
     _find(*runs, kept)
@@ -58,37 +60,37 @@ def select(
     low, high = tolerance.lowest(screened, asked[owner]), tolerance.highest(screened, asked[owner])
     bounds = offsets(np.bincount(owner, minlength=len(asked)))
     while True:
-        counted = _count(high, bounds[:-1], bounds[1:], bar)
+        counted = _count(high, bounds[:-1], bounds[1:], threshold)
         moving = np.flatnonzero(counted < rank)
         rank[moving] = counted[moving]
-        settle(moving, high, bounds[:-1], bounds[1:], lambda bar, _: bar)
-        passes = high >= bar[owner]
-        doubtful = np.flatnonzero(passes & (low < bar[owner]))
-        if not len(doubtful):
+        settle(moving, high, bounds[:-1], bounds[1:], lambda threshold, _: threshold)
+        passes = high >= threshold[owner]
+        borderline = np.flatnonzero(passes & (low < threshold[owner]))
+        if not len(borderline):
             return Sets(offsets(np.bincount(owner[passes], minlength=len(asked))), features[passes])
-        low[doubtful] = high[doubtful] = exact(asked[owner[doubtful]], features[doubtful])
+        low[borderline] = high[borderline] = exact(asked[owner[borderline]], features[borderline])
 
 
-def _count(statistics: Any, starts: Counts, stops: Counts, bars: Floats) -> Counts:
-    counts = np.empty(len(bars), dtype=np.int64)
-    _count_into(statistics, starts, stops, bars, counts)
+def _count(statistics: Any, starts: Counts, stops: Counts, thresholds: Floats) -> Counts:
+    counts = np.empty(len(thresholds), dtype=np.int64)
+    _count_into(statistics, starts, stops, thresholds, counts)
     return counts
 
 
 @lean_kernel
-def _count_into(statistics: Any, starts: Counts, stops: Counts, bars: Floats, counts: Counts) -> None:
-    for i in range(len(bars)):
-        start, bar, count = np.uint64(starts[i]), bars[i], 0
+def _count_into(statistics: Any, starts: Counts, stops: Counts, thresholds: Floats, counts: Counts) -> None:
+    for i in range(len(thresholds)):
+        start, threshold, count = np.uint64(starts[i]), thresholds[i], 0
         for j in range(stops[i] - starts[i]):
-            count += statistics[start + np.uint64(j)] >= bar
+            count += statistics[start + np.uint64(j)] >= threshold
         counts[i] = count
 
 
 @lean_kernel
-def _find(statistics: Floats32, starts: Counts, stops: Counts, bars: Floats, found: Counts) -> None:
-    """List the positions that reach their bar. `found` has one spare entry."""
+def _find(statistics: Floats32, starts: Counts, stops: Counts, thresholds: Floats, found: Counts) -> None:
+    """List the positions that reach their threshold. `found` has one spare entry."""
     n_found = 0
-    for i in range(len(bars)):
+    for i in range(len(thresholds)):
         for j in range(starts[i], stops[i]):
             found[n_found] = j
-            n_found += statistics[j] >= bars[i]
+            n_found += statistics[j] >= thresholds[i]

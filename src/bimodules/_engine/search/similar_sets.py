@@ -1,7 +1,7 @@
-"""Steps for a crowd: many large sets that share most of their features, as on single cells.
+"""Steps for many large sets that share most of their features, as on single cells.
 
-The r² of the crowd's features are multiplied once, in float64, and kept from round to round. The sets are
-then visited along a tour, and the statistics of each come from those of the last by the few rows that differ.
+The r² of their features come from `ExactProducts`, once, and are kept from round to round. The sets are put
+in an order in which neighbours are alike, and each one's statistics follow from those of the one before.
 """
 
 from collections.abc import Callable
@@ -16,27 +16,27 @@ from ...core.null import Traces
 from ..backends.exact_products import ExactProducts
 from ..backends.protocol import Advance, Work
 from ..memory import Budget, Memory
-from ..null_moments.differences import Changes, tour
+from ..null_moments.differences import Changes, nearest_first
 
-_LEAST_MEAN_SIZE = 48
-_LEAST_USES_OF_A_ROW = 16
-_SETS_PER_BLOCK = 256
-_TILE = 2048
+# Keeping r² costs a float64 product. That pays for large sets, in which each new row is used many times.
+_LEAST_MEAN_SIZE, _LEAST_USES_OF_A_ROW = 48, 16
+_SETS_PER_BLOCK = 256  # the first of a block is summed from nothing, so blocks should not be short
+_TILE = 2048  # 16 kB of float64 sums, which stay in the first-level cache
 
 _SLACK = 2.5e-7
-"""How far a statistic may be from the judge's, as a share: r² is kept in float32, and so are the rows."""
+"""How far a statistic may be from the exact one, as a share: r² is kept in float32, and so are the rows."""
 _ROUGH_SLACK = 3e-6
-"""How far traces in float32 may move a bar, as a share of its distance from the law's mean."""
+"""How far traces in float32 may move a threshold, as a share of its distance from the null mean."""
 
-Bars = Callable[[Counts, Counts], Floats]
+Thresholds = Callable[[Counts, Counts], Floats]
 """For some sets and a rank for each: the statistic that Benjamini-Yekutieli asks of that rank."""
 
 
-class Judge(NamedTuple):
-    """What has the last word on some sets."""
+class Recheck(NamedTuple):
+    """The float64 computations that decide the borderline cases of some sets."""
 
-    bars: Callable[[int, Traces, Counts], Floats]
-    """The same, for a level and the sets' traces."""
+    thresholds: Callable[[int, Traces, Counts], Floats]
+    """As `Thresholds`, given a level and the sets' traces."""
     traces: Callable[[Counts], Traces]
     """Those of some of the sets, in float64."""
     statistics: Callable[[Counts, Indices], Floats]
@@ -48,7 +48,7 @@ class _Table(NamedTuple):
     slots: Indices
 
 
-class Crowds:
+class SimilarSets:
     """Holds each side's table of r², and adds up its rows."""
 
     def __init__(
@@ -57,8 +57,8 @@ class Crowds:
         self._n_features, self._rows, self._memory, self._budget = n_features, rows, memory, budget
         self._tables: dict[int, _Table] = {}
 
-    def is_crowd(self, work: Work) -> bool:
-        """Say whether these sets are served better here than by the screen."""
+    def suits(self, work: Work) -> bool:
+        """Say whether these sets are cheaper here than by `Backend.score`."""
         n_members, table = len(work.sets.members), self._tables.get(work.side)
         n_new = len(work.features) if table is None else np.count_nonzero(table.slots[work.features] < 0)
         return bool(
@@ -85,7 +85,7 @@ class Crowds:
         slots[new] = first + np.arange(len(new))
 
     def steps(
-        self, work: Work, asked: Mask, rough: Traces, df: int, judge: Judge, advance: Advance
+        self, work: Work, asked: Mask, rough: Traces, df: int, recheck: Recheck, advance: Advance
     ) -> list[Sets]:
         """Take a step from each set at the levels that ask for it, given traces that may be rough."""
         (squares, slots), threads = self._tables[work.side], self._memory.threads_for(0)
@@ -97,24 +97,24 @@ class Crowds:
             _walk(squares, changes.sets.starts, slots[changes.sets.members], changes.signs, statistics)
             return statistics
 
-        def bars(level: int, which: Counts, way: int, rows: Counts, ranks: Counts) -> Floats:
+        def thresholds(level: int, which: Counts, way: int, rows: Counts, ranks: Counts) -> Floats:
             traces = rough.pick(which[rows])
-            middle, mean = judge.bars(level, traces, ranks), traces.size / df
+            middle, mean = recheck.thresholds(level, traces, ranks), traces.size / df
             spread = np.sqrt(2 * np.abs(traces.square - traces.size * mean)) / df
             return middle + way * (_SLACK * middle + _ROUGH_SLACK * np.maximum(abs(middle - mean), spread))
 
         def screen(which: Counts) -> list[tuple[Counts, Sets, Mask]]:
             statistics, answers = statistics_of(which), []
             for level, wanted in enumerate(asked):
-                rows, own = np.flatnonzero(wanted[which]), partial(bars, level, which)
-                ranks, lowest = _descend(statistics, rows, partial(own, -1))
-                sure = _count(statistics, rows, own(1, rows, np.maximum(ranks, 1))) >= ranks
+                rows, bound = np.flatnonzero(wanted[which]), partial(thresholds, level, which)
+                ranks, lowest = _descend(statistics, rows, partial(bound, -1))
+                sure = _count(statistics, rows, bound(1, rows, np.maximum(ranks, 1))) >= ranks
                 answers.append((which[rows], _collect(statistics, rows, ranks, lowest), sure))
             return answers
 
         per_set = 16 * squares.shape[1] + 32 * work.sets.sizes.max()
         step = min(_SETS_PER_BLOCK, max(1, self._budget.hits // (2 * threads.n_jobs * per_set)))
-        blocks, screened = _blocks(tour(work.sets), step), []
+        blocks, screened = _blocks(nearest_first(work.sets), step), []
         for block, answers in zip(blocks, threads.map(screen, blocks), strict=True):
             screened.append(answers)
             advance(len(block))
@@ -124,9 +124,11 @@ class Crowds:
             numbers, found, sure = (list(column) for column in zip(*parts, strict=True))
             for which in _blocks(np.concatenate(numbers)[~np.concatenate(sure)], step):
                 numbers.append(which)
-                found.append(_select_exactly(statistics_of(which), which, level, judge))
+                found.append(_select_exactly(statistics_of(which), which, level, recheck))
             latest = np.zeros(work.sets.n_sets, dtype=np.int64)
-            for start, which in zip(offsets(np.array([len(own) for own in numbers])), numbers, strict=False):
+            for start, which in zip(
+                offsets(np.array([len(part) for part in numbers])), numbers, strict=False
+            ):
                 latest[which] = start + np.arange(len(which))
             steps.append(Sets.join(found).pick(latest[asked[level]]))
         self._memory.page_out()
@@ -155,57 +157,59 @@ def _walk(squares: Floats32, starts: Counts, rows: Indices, signs: Floats, stati
                 out[j] = abs(sums[j])
 
 
-def _select_exactly(statistics: Floats, which: Counts, level: int, judge: Judge) -> Sets:
-    """Give each statistic the benefit of the doubt, until it lies so near the last bar that it matters."""
-    highest, judged = statistics * (1 + _SLACK), np.zeros(statistics.shape, dtype=np.bool_)
-    every, traces = np.arange(len(which)), judge.traces(which)
+def _select_exactly(statistics: Floats, which: Counts, level: int, recheck: Recheck) -> Sets:
+    """Select on upper bounds, and recheck the statistics that lie within their error of the threshold."""
+    highest, rechecked = statistics * (1 + _SLACK), np.zeros(statistics.shape, dtype=np.bool_)
+    every, traces = np.arange(len(which)), recheck.traces(which)
     while True:
-        ranks, bars = _descend(
-            highest, every, lambda rows, ranks: judge.bars(level, traces.pick(rows), ranks)
+        ranks, thresholds = _descend(
+            highest, every, lambda rows, ranks: recheck.thresholds(level, traces.pick(rows), ranks)
         )
-        close = (highest >= bars[:, None]) & (highest < bars[:, None] * (1 + 2 * _SLACK)) & ~judged
+        close = (
+            (highest >= thresholds[:, None]) & (highest < thresholds[:, None] * (1 + 2 * _SLACK)) & ~rechecked
+        )
         rows, features = np.nonzero(close)
         if not len(rows):
-            return _collect(highest, every, ranks, bars)
-        highest[rows, features] = judge.statistics(which[rows], features.astype(np.int32))
-        judged[rows, features] = True
+            return _collect(highest, every, ranks, thresholds)
+        highest[rows, features] = recheck.statistics(which[rows], features.astype(np.int32))
+        rechecked[rows, features] = True
 
 
-def _descend(statistics: Floats, asked: Counts, bars_of: Bars) -> tuple[Counts, Floats]:
-    """Find the largest rank k such that k statistics reach its bar, as `selection.select` does."""
-    ranks, bars = np.full(len(asked), statistics.shape[1]), np.empty(len(asked))
+def _descend(statistics: Floats, asked: Counts, thresholds_of: Thresholds) -> tuple[Counts, Floats]:
+    """Find the largest rank k such that k statistics reach its threshold, as `selection.select` does."""
+    ranks, thresholds = np.full(len(asked), statistics.shape[1]), np.empty(len(asked))
     moving = np.arange(len(asked))
     while len(moving):
-        bars[moving] = bars_of(asked[moving], ranks[moving])
-        reached = _count(statistics, asked[moving], bars[moving])
+        thresholds[moving] = thresholds_of(asked[moving], ranks[moving])
+        reached = _count(statistics, asked[moving], thresholds[moving])
         moved = (reached < ranks[moving]) & (reached > 0)
         ranks[moving] = reached
         moving = moving[moved]
-    return ranks, bars
+    return ranks, thresholds
 
 
-def _collect(statistics: Floats, asked: Counts, ranks: Counts, bars: Floats) -> Sets:
+def _collect(statistics: Floats, asked: Counts, ranks: Counts, thresholds: Floats) -> Sets:
     members = np.empty(ranks.sum() + 1, dtype=np.int32)
-    _find(statistics, asked, bars, members)
+    _find(statistics, asked, thresholds, members)
     return Sets(offsets(ranks), members[:-1])
 
 
 @kernel
-def _count(statistics: Floats, rows: Counts, bars: Floats) -> Counts:
+def _count(statistics: Floats, rows: Counts, thresholds: Floats) -> Counts:
     counts = np.empty(len(rows), dtype=np.int64)
     for i in range(len(rows)):
-        row, bar, count = statistics[rows[i]], bars[i], 0
+        row, threshold, count = statistics[rows[i]], thresholds[i], 0
         for j in range(len(row)):
-            count += row[j] >= bar
+            count += row[j] >= threshold
         counts[i] = count
     return counts
 
 
 @kernel
-def _find(statistics: Floats, rows: Counts, bars: Floats, members: Indices) -> None:
+def _find(statistics: Floats, rows: Counts, thresholds: Floats, members: Indices) -> None:
     n_found = np.uint64(0)
     for i in range(len(rows)):
-        row, bar = statistics[rows[i]], bars[i]
+        row, threshold = statistics[rows[i]], thresholds[i]
         for j in range(len(row)):
             members[n_found] = j
-            n_found += np.uint64(row[j] >= bar)
+            n_found += np.uint64(row[j] >= threshold)

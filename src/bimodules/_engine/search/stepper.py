@@ -1,4 +1,4 @@
-"""Steps for many sets at once: their null laws, their scores, and what is selected."""
+"""Steps for many sets at once: their null distributions, their scores, and what is selected."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -18,7 +18,7 @@ from ..kernels.product import Tolerance
 from ..memory import Budget, Memory
 from ..null_moments.tracer import Tracer
 from .selection import select
-from .similar_sets import Crowds, Judge
+from .similar_sets import Recheck, SimilarSets
 
 
 class Stepper:
@@ -40,7 +40,7 @@ class Stepper:
         self.memory, self.rows = Memory(budget, threads), ExactProducts(backend, threads, budget)
         self.spend, self.threads_for = self.memory.spend, self.memory.threads_for
         self.traces = Tracer(backend, self.rows, self.memory).traces
-        self.crowds = Crowds(backend.n_features, self.rows, self.memory, budget)
+        self.similar_sets = SimilarSets(backend.n_features, self.rows, self.memory, budget)
 
     def pieces(self, side: int, sets: Sets, labels: Counts) -> Iterator[tuple[slice, Work]]:
         """Cut sets into pieces whose rows, and whose hits under the null, fit in memory."""
@@ -125,8 +125,8 @@ class Stepper:
 
     def steps(self, work: Work, asked: Mask, advance: Advance) -> list[Sets]:
         """Take a step from each set, at each level that asks for it (`asked` is levels by sets)."""
-        if self.crowds.is_crowd(work):
-            return self._steps_of_crowd(work, asked, advance)
+        if self.similar_sets.suits(work):
+            return self._similar_steps(work, asked, advance)
         traces = self.traces(work, _share(advance, 0.25))
         cutoffs = self.cutoffs(work.side, traces, asked, precise=work.precise)
         parts = [
@@ -135,17 +135,17 @@ class Stepper:
         ]
         return Sets.join_levels(parts)
 
-    def _steps_of_crowd(self, work: Work, asked: Mask, advance: Advance) -> list[Sets]:
-        judge = Judge(
+    def _similar_steps(self, work: Work, asked: Mask, advance: Advance) -> list[Sets]:
+        recheck = Recheck(
             lambda level, traces, ranks: self._thresholds(
                 work.side, traces, ranks, self.levels[level].alpha, self.levels[level].widening(self.df)
             ),
             lambda which: self.traces(Work.of(work.side, work.named(which), work.labels[which])),
             partial(self.exact_statistics, work),
         )
-        self.crowds.learn_rows(work, _share(advance, 0.1 * work.sets.n_sets))
+        self.similar_sets.learn_rows(work, _share(advance, 0.1 * work.sets.n_sets))
         traces = self.traces(work, _share(advance, 0.75), rough=True)
-        return self.crowds.steps(work, asked, traces, self.df, judge, _share(advance, 0.15))
+        return self.similar_sets.steps(work, asked, traces, self.df, recheck, _share(advance, 0.15))
 
     def select_for(self, work: Work, span: slice, hits: Hits, traces: Traces, asked: Mask) -> list[Sets]:
         """Select from the hits of a span of the sets."""
@@ -163,7 +163,7 @@ class Stepper:
         packed = Sets.of(sets)
         order, labels = similarity_order(packed)
         traces = np.empty((3, len(sets)))
-        with self.progress("Null laws", len(sets)) as advance:
+        with self.progress("Null distributions", len(sets)) as advance:
             traces[:, order] = self.traces(Work.of(side, packed.pick(order), labels), advance)
         return Traces(*traces)
 

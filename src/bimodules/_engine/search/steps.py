@@ -85,10 +85,10 @@ class Steps:
                 )
 
     def _pieces(self, side: int, sets: Sets, labels: Counts, asked: Mask) -> Iterable[tuple[slice, Work]]:
-        """Keep a crowd whole, unless the checkpoint has begun on it in pieces."""
+        """Keep near-identical sets together, unless the checkpoint has begun on them in pieces."""
         whole = Work.of(side, sets, labels)
         if not self._checkpoint.holds(_question(whole, asked)):
-            if not self.stepper.crowds.is_crowd(whole):
+            if not self.stepper.similar_sets.suits(whole):
                 return self.stepper.pieces(side, sets, labels)
             if self._checkpoint.folder:
                 span, first = next(self.stepper.pieces(side, sets, labels))
@@ -111,7 +111,7 @@ class Steps:
         )
 
     def _of_singles(self, side: int, features: Indices) -> list[Sets]:
-        """Score some single features, which rise, with a product of their own."""
+        """Score some single sorted features with a product of their own."""
         parts = [[Sets.singletons(features[:0])] * len(self.known)]
         if len(features):
             with self.stepper.progress("First steps", len(features)) as advance:

@@ -13,7 +13,7 @@ from ...core.arrays import Counts, Floats, Floats32, Indices, Pair, Sets, X, Y, 
 from ...core.edges import Edges
 from ...core.procedure import Bimodule, Block
 from ...core.weights import Weights
-from ..backends.protocol import Task
+from ..backends.protocol import RowTask
 from ..kernels import exact
 from ..kernels.batching import similarity_order
 from ..search.stepper import Stepper
@@ -21,10 +21,10 @@ from .similar_bimodules import SharedEdges, Union
 
 Description = TypeVar("Description")
 
-_LARGE_BLOCK = 2**17
-_LEAST_CROWD = 3
-_PAIRS_PER_TASK = 64
-_BYTES_PER_CORRELATION = 48
+_LARGE_BLOCK = 2**17  # correlations: a megabyte of float64
+_LEAST_GROUP = 3  # as their union may be three times the size of one
+_PAIRS_PER_TASK = 64  # enough for their products to run at the speed of BLAS
+_BYTES_PER_CORRELATION = 48  # about six float64 matrices of the union
 
 
 class Blocks:
@@ -45,20 +45,22 @@ class Blocks:
         threads = threads._replace(n_ahead=min(threads.n_ahead, threads.n_jobs)) if large else threads
         described: dict[int, Description] = {}
         with self.stepper.progress("Describing the bimodules", len(pairs)) as advance:
-            for i, own in zip(small + sorted(large), threads.map(function, blocks), strict=True):
-                described[i] = own
+            for i, description in zip(small + sorted(large), threads.map(function, blocks), strict=True):
+                described[i] = description
                 advance(1)
         return [described[i] for i in range(len(pairs))]
 
     def summarise(self, pairs: Sequence[Pair], function: Callable[[Block], Bimodule]) -> list[Bimodule]:
-        """Describe each pair by `function`, which measures it, but a crowd of them all at once."""
+        """Describe each pair by `function`, which measures it, but near-identical giants all at once."""
         found: dict[int, Bimodule | None] = {}
-        for crowd in _crowds(pairs, self.n_features, self.stepper.memory.room // _BYTES_PER_CORRELATION):
-            found.update(zip(crowd, self._summarise_crowd([pairs[i] for i in crowd]), strict=True))
+        for group in _similar_groups(
+            pairs, self.n_features, self.stepper.memory.room // _BYTES_PER_CORRELATION
+        ):
+            found.update(zip(group, self._summarise_group([pairs[i] for i in group]), strict=True))
         rest = iter(self.describe([pair for i, pair in enumerate(pairs) if found.get(i) is None], function))
         return [found.get(i) or next(rest) for i in range(len(pairs))]
 
-    def _summarise_crowd(self, pairs: Sequence[Pair]) -> Iterator[Bimodule | None]:
+    def _summarise_group(self, pairs: Sequence[Pair]) -> Iterator[Bimodule | None]:
         used, sets = zip(*(Sets.of([pair[side] for pair in pairs]).compact() for side in (X, Y)), strict=True)
         with self.stepper.progress(f"Measuring {len(pairs):,} giant bimodules", len(pairs)) as advance:
             whole = self._block((used[X].tobytes(), used[Y].tobytes()))
@@ -68,8 +70,14 @@ class Blocks:
             union = Union(whole.r, y_gram, 2 * x.sum(axis=0) >= len(x), ~x.all(axis=0))
 
             def measure(span: slice) -> list[Bimodule | None]:
-                own_x, own_y = np.ascontiguousarray(x[span]), np.ascontiguousarray(y[span])
-                parts = zip(own_x, own_y, union.edges(own_x, own_y), union.weights(own_x, own_y), strict=True)
+                holds_x, holds_y = np.ascontiguousarray(x[span]), np.ascontiguousarray(y[span])
+                parts = zip(
+                    holds_x,
+                    holds_y,
+                    union.edges(holds_x, holds_y),
+                    union.weights(holds_x, holds_y),
+                    strict=True,
+                )
                 return [
                     weights and _bimodule(whole.x[in_x], whole.y[in_y], edges, weights)
                     for in_x, in_y, edges, weights in parts
@@ -88,7 +96,7 @@ class Blocks:
         r = self.stepper.memory.borrow((len(held[X]), len(held[Y])))
         for down, across, part in self.stepper.rows.correlations(X, held[X], held[Y]):
             r[np.ix_(ranks[X][down], ranks[Y][across])] = part
-        x, y = order = [np.argsort(own) for own in ranks]
+        x, y = order = [np.argsort(rank) for rank in ranks]
         return Block(held[X][x], held[Y][y], r, lambda side: self._take(side, held[side], order[side]))
 
     def _take(self, side: int, features: Indices, order: Counts) -> Floats32:
@@ -104,7 +112,7 @@ class Blocks:
         """Multiply runs of small pairs where their rows are. Those come here only if they are asked for."""
         runs: deque[tuple[list[Indices], list[tuple[Counts, Counts]]]] = deque()
 
-        def task(run: list[Pair]) -> Task:
+        def task(run: list[Pair]) -> RowTask:
             held = [Sets.of([pair[side] for pair in run]).compact()[0] for side in (X, Y)]
             ranks = [self.rank(side, held[side]) for side in (X, Y)]
 
@@ -113,7 +121,7 @@ class Blocks:
                 return at[np.argsort(ranks[side][at])]
 
             runs.append((held, places := [(place(X, pair), place(Y, pair)) for pair in run]))
-            return Task(partial(_correlate, places), ((X, held[X]), (Y, held[Y])))
+            return RowTask(partial(_correlate, places), ((X, held[X]), (Y, held[Y])))
 
         rows, threads = self.stepper.rows, self.stepper.threads
         tasks = map(
@@ -139,27 +147,29 @@ def _pick(fetched: Callable[[int], Floats32], at: tuple[Counts, Counts], side: i
     return fetched(side)[at[side]]
 
 
-def _crowds(pairs: Sequence[Pair], n_features: tuple[int, int], max_correlations: int) -> Iterator[list[int]]:
+def _similar_groups(
+    pairs: Sequence[Pair], n_features: tuple[int, int], max_correlations: int
+) -> Iterator[list[int]]:
     """Yield the numbers of large pairs whose union is not much larger than any one of them."""
     large = [i for i, (x, y) in enumerate(pairs) if size(x) * size(y) >= _LARGE_BLOCK]
-    if len(large) < _LEAST_CROWD:
+    if len(large) < _LEAST_GROUP:
         return
-    crowd: list[int] = []
+    group: list[int] = []
     union = [np.zeros(n, dtype=np.bool_) for n in n_features]
     smallest = math.inf
     for i in (large[k] for k in similarity_order(Sets.of([pairs[i][X] for i in large]))[0]):
-        own = [np.zeros(n, dtype=np.bool_) for n in n_features]
-        own[X][positions(pairs[i][X])] = own[Y][positions(pairs[i][Y])] = True
-        union, n_own = [union[side] | own[side] for side in (X, Y)], size(pairs[i][X]) * size(pairs[i][Y])
+        held = [np.zeros(n, dtype=np.bool_) for n in n_features]
+        held[X][positions(pairs[i][X])] = held[Y][positions(pairs[i][Y])] = True
+        union, n_held = [union[side] | held[side] for side in (X, Y)], size(pairs[i][X]) * size(pairs[i][Y])
         n_x, n_y = map(np.count_nonzero, union)
-        if n_x * n_y > 3 * min(smallest, n_own) or n_y * (n_x + n_y) > max_correlations:
-            if len(crowd) >= _LEAST_CROWD:
-                yield crowd
-            crowd, union, smallest = [], own, math.inf
-        crowd.append(i)
-        smallest = min(smallest, n_own)
-    if len(crowd) >= _LEAST_CROWD:
-        yield crowd
+        if n_x * n_y > 3 * min(smallest, n_held) or n_y * (n_x + n_y) > max_correlations:
+            if len(group) >= _LEAST_GROUP:
+                yield group
+            group, union, smallest = [], held, math.inf
+        group.append(i)
+        smallest = min(smallest, n_held)
+    if len(group) >= _LEAST_GROUP:
+        yield group
 
 
 def _runs_that_fit(pairs: Sequence[Pair], max_rows: int, max_correlations: int) -> Iterator[list[Pair]]:

@@ -10,8 +10,8 @@ from ...core.arrays import Counts, Floats, Indices, Mask
 from ...core.edges import TIE, Edges, edges_reaching
 from ...core.weights import Weights, leading_pair, orientation
 
-_MAX_LANCZOS_STEPS = 40
-_RESIDUAL = 1e-10
+_MAX_LANCZOS_STEPS = 40  # a bimodule that needs more is measured alone
+_RESIDUAL = 1e-10  # far below the rounding of the float32 rows
 
 
 class SharedEdges:

@@ -3,22 +3,20 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from support.helpers import assert_same_tables, found_sets, run, two_modalities
 from support.plain_bsp import PlainBSP
 
 import bimodules as bm
-from bimodules._engine import memory
-from bimodules._engine.data import FastData
 from bimodules._engine.null_moments import tracer
 from bimodules._engine.search import similar_sets
 from bimodules._engine.summaries import blocks
-from bimodules.core import procedure
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def graded(n, p, q, strength=0.5):
-    """Features that load on two factors to every degree, so that many lie near the bar."""
+    """Features that load on two factors to every degree, so that many lie near the threshold."""
     rng = np.random.default_rng(1)
     factors = rng.normal(size=(n, 2))
     return [factors @ rng.normal(0, strength, (2, m)) + rng.normal(size=(n, m)) for m in (p, q)]
@@ -33,12 +31,12 @@ def count_calls(monkeypatch, owner, name):
 @pytest.fixture
 def served(monkeypatch):
     monkeypatch.setattr(tracer, "_WORTH_FLOAT32", 0)
-    return count_calls(monkeypatch, similar_sets.Crowds, "steps")
+    return count_calls(monkeypatch, similar_sets.SimilarSets, "steps")
 
 
 def by_the_screen(mdata, call=run, **options):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(similar_sets.Crowds, "is_crowd", lambda *_: False)
+        patch.setattr(similar_sets.SimilarSets, "suits", lambda *_: False)
         return call(mdata, **options)
 
 
@@ -50,7 +48,7 @@ def test_same_as_the_plain_method(served):
     assert len(served) >= 2
 
 
-def test_close_decisions_are_left_to_the_judge(served, monkeypatch):
+def test_close_decisions_are_rechecked_exactly(served, monkeypatch):
     """With statistics made wrong by nearly the whole of a much wider slack."""
     expected, walk = by_the_screen(mdata := two_modalities(*graded(80, 500, 300))), similar_sets._walk
 
@@ -86,7 +84,7 @@ def test_sparse_counts_give_what_dense_ones_do(served):
     assert served
 
 
-def test_a_checkpoint_that_holds_a_crowd_in_pieces_is_used(served, tmp_path):
+def test_a_checkpoint_that_holds_them_in_pieces_is_used(served, tmp_path):
     mdata, options = two_modalities(*graded(80, 500, 300)), {"max_memory": "33MB", "n_jobs": 1}
     expected = by_the_screen(mdata, checkpoint=tmp_path, **options)
     files = set(tmp_path.rglob("*.npz"))
@@ -95,50 +93,37 @@ def test_a_checkpoint_that_holds_a_crowd_in_pieces_is_used(served, tmp_path):
     assert set(tmp_path.rglob("*.npz")) == files
 
 
-def test_giant_bimodules_measured_together_are_as_each_alone(monkeypatch):
-    rng, compared = np.random.default_rng(0), []
-    pairs = [
-        tuple(np.flatnonzero(rng.random(m) < 0.9).astype(np.int32).tobytes() for m in (200, 80))
-        for _ in range(9)
-    ]
-
-    def compare(data, *_):
-        alone = data.describe(pairs, procedure._measure)
-        compared.extend(zip(data.summarise(pairs, pytest.fail), alone, strict=True))
-        raise KeyboardInterrupt
-
+def test_near_identical_giants_have_the_figures_of_their_own_correlations(monkeypatch):
     monkeypatch.setattr(blocks, "_LARGE_BLOCK", 1000)
-    monkeypatch.setattr(FastData, "search_from", compare)
-    with pytest.raises(KeyboardInterrupt):
-        bm.tl.bsp(two_modalities(*graded(50, 200, 80)))
-    assert len(compared) == 9
-    for together, alone in compared:
-        numbers = [
-            (
-                own.x,
-                own.y,
-                own.rms_cor,
-                *own.weights,
-                *(getattr(own.edges, name) for name in (*alone.edges._fields, "n_edges")),
-            )
-            for own in (together, alone)
-        ]
-        for first, second in zip(*numbers, strict=True):
-            np.testing.assert_allclose(first, second, atol=1e-9)
+    x, y = graded(60, 400, 200, 0.4)
+    mdata, r = two_modalities(x, y), np.corrcoef(x.T, y.T)[:400, 400:]
+    table = run(mdata)["bimodules"]
+    assert len(table) >= 3
+    for (number, row), names in zip(table.iterrows(), found_sets(mdata), strict=True):
+        block = r[np.ix_(*([int(name[1:]) for name in side] for side in names))]
+        assert row["rms_cor"] == pytest.approx(np.sqrt((block**2).mean()))
+        assert row["n_edges"] == (abs(block) > row["connectivity_threshold"] - 1e-6).sum()
+        assert is_connected(abs(block) > row["connectivity_threshold"] - 1e-6)
+        assert not is_connected(abs(block) > row["connectivity_threshold"] + 1e-6)
+        weights = bm.get.members(mdata, number, which="all").set_index("feature")["weight"][list(names[1])]
+        assert abs(weights @ np.linalg.eigh(block.T @ block)[1][:, -1]) == pytest.approx(1)
 
 
-def test_sets_that_outgrow_the_limit_go_to_disk(monkeypatch):
+def is_connected(edges):
+    edges = sparse.csr_array(edges)
+    return connected_components(sparse.block_array([[None, edges], [edges.T, None]]))[0] == 1
+
+
+def test_sets_that_outgrow_max_memory_give_the_same_tables_and_say_so(caplog):
     mdata = two_modalities(*graded(40, 3000, 500, 1.0))
-    expected, spilled = run(mdata), count_calls(monkeypatch, memory, "scratch_map")
-    assert not spilled
+    expected = run(mdata)
+    assert "scratch files" not in caplog.text
     assert_same_tables(run(mdata, max_memory="34MB", n_jobs=1), expected, atol=1e-9)
-    assert spilled
+    assert "scratch files" in caplog.text
 
 
-def test_a_gram_matrix_that_cannot_fit_is_worked_on_in_blocks(monkeypatch):
+def test_a_set_whose_gram_matrix_outgrows_max_memory_gives_the_same_tables():
     rng = np.random.default_rng(0)
     shared = rng.normal(size=(900, 1))
     mdata = two_modalities(*(shared + rng.normal(size=(900, m)) for m in (900, 2)))
-    expected, in_blocks = run(mdata), count_calls(monkeypatch, tracer.Tracer, "_in_blocks")
-    assert_same_tables(run(mdata, max_memory="45MB", n_jobs=1), expected, atol=1e-12)
-    assert in_blocks
+    assert_same_tables(run(mdata.copy(), max_memory="45MB", n_jobs=1), run(mdata), atol=1e-12)
