@@ -15,12 +15,12 @@ from .._analyses.activity.scores import compute_scores
 from .._messages import count, logger, quote, warn
 from .._mudata.covariates import covariate_table
 from .._mudata.masks import choose_samples
-from .._mudata.store import read_mods
+from .._mudata.store import read_mods, read_run
 from .._run.feature_kinds import Kind
 from .._run.problem import Problem
 from .._run.rows import members_of
 from .._run.selection import Which, select_ids
-from .._run.stored import stored_request
+from .._run.stored import stored_covariates
 from .._validate import check_choice
 from ..core.arrays import Floats
 
@@ -92,7 +92,7 @@ def associate(
     """
     numbers, mods = select_ids(mdata, None, key=key, which=which), read_mods(mdata, key)
     check_choice("mod", mod, (None, *mods))
-    removed = stored_request(mdata, key).covariates
+    removed = stored_covariates(read_run(mdata, key))
     samples = choose_samples(mdata, removed.index, mask_obs)
     coded = None if outcome is None else read_outcome(mdata, outcome, samples)
     samples = samples if coded is None else coded.columns.index

@@ -6,10 +6,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 from mudata import MuData
-from scipy import sparse
 
 from ..._mudata.matrices import stored_matrix
-from ..._mudata.tiles import tiles
+from ..._run.depth import Depth
 from ..._run.feature_kinds import Kind, draw_values
 from ..._run.problem import Problem
 from .outcomes import Outcome, code_outcome
@@ -66,11 +65,9 @@ def depths(mdata: MuData, problem: Problem) -> dict[str, pd.Series]:
         is_sparse = adata.n_vars >= 100 and np.mean(drawn == 0) >= 0.25
         if drawn.min() < 0 or not (is_counts or is_sparse):
             continue
-        total = np.zeros(adata.n_obs)
-        for run, _, tile in tiles(stored_matrix(adata, side.mod, side.layer)):
-            tile = sparse.csr_array(tile) if sparse.issparse(tile) else np.ma.filled(tile, 0)
-            total[run] += (tile if is_counts else tile > 0).sum(axis=1, dtype=np.float64)
-        found[f"{side.mod} depth"] = pd.Series(np.log1p(total[rows]), problem.samples).dropna()
+        depth = Depth.of(stored_matrix(adata, side.mod, side.layer))
+        total = depth.total if is_counts else depth.detected
+        found[f"{side.mod} depth"] = pd.Series(np.log1p(total[rows]), problem.samples)
     return found
 
 
