@@ -56,6 +56,16 @@ def test_reads_like_the_clean_file(saved, form):
     cells = read_cells(saved(SAVED_AS[form]))
     assert list(cells.columns[1:]) == ["02003", "10E1", "NA"]
     assert cells.to_numpy().tolist() == CELLS
+    blocks = Table(saved(SAVED_AS[form])).blocks([0, 1, 2, 3], 2)
+    rows = {line: row for numbers, columns in blocks for line, *row in zip(numbers, *columns, strict=True)}
+    assert rows == dict(zip(cells.index, CELLS, strict=True))
+
+
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+def test_a_short_row_and_a_long_one_do_not_make_two_whole_ones(saved, separator):
+    text = ("a,b,c\n" + "1,2,3\n" * 5 + "1,2\n3,1,2,3\n").replace(",", separator)
+    with pytest.raises(ValueError, match="line 7 has 2 fields"):
+        list(Table(saved(text)).blocks([0, 2], 100))
 
 
 @pytest.mark.parametrize("top", ["Ages\nid\tage\n", "age\n", "\tage\n", "Ages\t\nid\tage\n"])

@@ -31,8 +31,8 @@ def _control_groups(root: Path = Path("/")) -> Iterator[Path]:
             # CentOS 7 lists "cpuacct,cpu", but names the folder "cpu,cpuacct" and links each name to it.
             names = controllers.split(",")
             for folder in {controllers, ",".join(sorted(names)), *names}:
-                for level in (relative, *relative.parents):
-                    yield root / "sys/fs/cgroup" / folder / level
+                top = root / "sys/fs/cgroup" / folder
+                yield from filter(os.path.isdir, (top / level for level in (relative, *relative.parents)))
 
 
 def _from_slurm(*names: str) -> int:

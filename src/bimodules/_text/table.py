@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Generator, Iterator
-from itertools import dropwhile
+from collections.abc import Generator, Iterator, Sequence
+from itertools import chain, dropwhile, islice
 
 import pandas as pd
 
@@ -40,7 +40,7 @@ class Table:
         self.separator: str = separator or find_separator([line for _, line in lines])
 
         sample = []
-        for number, cells in self._split_lines([]):
+        for number, cells in self._split_lines(self._lines(), []):
             sample.append((number, cells))
             if number >= lines[-1][0]:
                 break
@@ -90,8 +90,9 @@ class Table:
             raise ValueError(f"{self.path} holds no table: it is empty.")
         return lines
 
-    def _split_lines(self, comments: list[str]) -> Iterator[tuple[int, list[str]]]:
-        lines = self._lines()
+    def _split_lines(
+        self, lines: Iterator[tuple[int, str]], comments: list[str]
+    ) -> Iterator[tuple[int, list[str]]]:
         for number, line in lines:
             if line.startswith("#") and (self._hash_is_comment or self.separator not in line):
                 comments.append(line[:30])
@@ -108,9 +109,37 @@ class Table:
 
     def rows(self) -> Generator[tuple[int, list[str]], None, None]:
         """Yield each row below the header with its line number. One of another width raises an error."""
+        return self._rows(self._lines())
+
+    def blocks(
+        self, columns: Sequence[int], n_rows: int
+    ) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
+        """Yield some columns of `rows` in blocks, with their line numbers. This suits a long file."""
+        lines = self._lines()
+        while block := list(islice(lines, n_rows)):
+            numbers, texts = zip(*block, strict=True)
+            if (cells := self._split_at_once(texts)) is None:
+                break
+            yield numbers, [list(map(str.strip, cells[i :: len(self.header) + 1])) for i in columns]
+        rows = self._rows(chain(block, lines))
+        while picked := [(number, *(row[i] for i in columns)) for number, row in islice(rows, n_rows)]:
+            numbers, *by_column = zip(*picked, strict=True)
+            yield numbers, [*by_column]
+
+    def _split_at_once(self, lines: Sequence[str]) -> list[str] | None:
+        """Return all cells, with a zero byte between rows, unless a line needs care or has another width."""
+        separator, width = self.separator, len(self.header)
+        text = f"{separator}\0{separator}".join(lines)
+        if '"' in text or any(line[0] == "#" or not line.strip(f"{separator} \xa0") for line in lines):
+            return None
+        cells = text.split(None if separator == " " else separator)
+        is_even = len(cells) + 1 == len(lines) * (width + 1) and {*cells[width :: width + 1]} <= {"\0"}
+        return cells if is_even and not self._columns.start else None
+
+    def _rows(self, lines: Iterator[tuple[int, str]]) -> Generator[tuple[int, list[str]], None, None]:
         first, width = self._columns.start, self._columns.stop
         comments: list[str] = []
-        for number, cells in self._split_lines(comments):
+        for number, cells in self._split_lines(lines, comments):
             if len(cells) != width or first:
                 if len(cells) < width or any(cells[width:]) or any(cells[:first]):
                     if cells[0].startswith("#"):

@@ -2,8 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import compress, islice
-from operator import itemgetter
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -98,11 +97,9 @@ class GwasReader:
         return found
 
     def _blocks(self) -> Iterator[Block]:
-        pick = itemgetter(*map(self._table.header.index, self._columns.values()))
-        rows = ((line, *pick(cells)) for line, cells in self._table.rows())
+        columns = list(map(self._table.header.index, self._columns.values()))
         with progress_bar(f"Reading {self._path.name}", estimate_rows(self._path)) as advance:
-            while block := list(islice(rows, _BLOCK_ROWS)):
-                lines, *cells = zip(*block, strict=True)
+            for lines, cells in self._table.blocks(columns, _BLOCK_ROWS):
                 parts: dict[str, Sequence[str]] = dict(zip(self._columns, cells, strict=True))
                 self._first = self._first or parts
                 advance(len(lines))
