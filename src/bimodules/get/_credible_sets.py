@@ -8,7 +8,7 @@ from mudata import MuData
 from .._analyses.follow_up.signals import COLUMNS, stored_tables
 from .._messages import quote
 from .._mudata.features import current_names
-from .._mudata.store import read_mods
+from .._mudata.store import read_mods, read_table
 from .._run.selection import Selection, Which, select_ids, select_rows
 from .._validate import check_choice
 
@@ -69,3 +69,10 @@ def credible_sets(
     column, mod = "lead" if level == "signal" else "feature", read_mods(mdata, key)[level == "y"]
     table = table.assign(**{column: current_names(mdata, mod, table[column])})
     return table.astype({"chrom": object}) if level == "signal" else table
+
+
+def colocalisations(mdata: MuData, *, key: str = "bsp") -> pd.DataFrame:
+    """Return the stored rows of :func:`~bimodules.tl.coloc` for all traits, with today's names."""
+    table = read_table(mdata, key, "coloc", made_by="bm.tl.coloc").astype({"trait": object, "chrom": object})
+    columns = zip(("trait_lead", "feature"), read_mods(mdata, key), strict=True)
+    return table.assign(**{name: current_names(mdata, mod, table[name]) for name, mod in columns})

@@ -54,18 +54,18 @@ def of_all(x: Floats, genes: Floats, df: int, given: Floats | None = None) -> Fl
 
     A sum over the genes would count the noise that they share once for each.
     """
-    basis = genes[:0] if given is None or not len(given) else _components(given)
+    basis = genes[:0] if given is None or not len(given) else components_of(given)
     genes = unit(genes - (genes @ basis.T) @ basis)
     if len(genes) > (most := max(1, df // _SAMPLES_PER_COMPONENT)):
         # With the noise of each at 1, the leading components keep a single strong gene too.
         genes = genes / np.sqrt(1 - np.minimum(((genes @ x.T) ** 2).max(axis=1, keepdims=True), MAX_R2))
-    components = _components(genes)[:most]
+    components = components_of(genes)[:most]
     squares = (np.vstack([basis, components]) @ x.T) ** 2
     left = np.maximum(1 - squares[: len(basis)].sum(axis=0), 1e-4)
     return from_r2(squares[len(basis) :].sum(axis=0) / left, df - len(basis), max(1, len(components)))
 
 
-def _components(rows: Floats) -> Floats:
+def components_of(rows: Floats) -> Floats:
     """Return an orthonormal basis of the rows, with the principal components first."""
     if len(rows) > rows.shape[1]:
         variances, axes = np.linalg.eigh(rows.T @ rows)

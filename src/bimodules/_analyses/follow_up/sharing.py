@@ -20,6 +20,8 @@ class Sharing(NamedTuple):
     second_alone: Floats
     distinct: Floats
     shared: Floats
+    overlap: Floats
+    """The probability that the first's causal variant is among those that the second was tested at."""
 
 
 def default_priors(n_variants: int) -> Priors:
@@ -33,15 +35,17 @@ def default_priors(n_variants: int) -> Priors:
 
 
 def sharing(first: Floats, second: Floats, priors: Priors | None = None) -> Sharing:
-    """Compare log Bayes factors over the same variants, along the last axis. Either may have several rows."""
-    n_variants = first.shape[-1]
+    """Compare log Bayes factors along the same variants. The first may have several rows, the second NaN."""
+    known = ~np.isnan(second)
+    overlap = np.minimum(bf.posterior(first)[..., known].sum(axis=-1), 1)
+    first, second, n_variants = first[..., known], second[known], int(known.sum())
     of_first, of_second, of_both = np.log(n_variants * np.array(priors or default_priors(n_variants)))
     one, two, both = bf.log_mean(first), bf.log_mean(second), bf.log_mean(first + second)
     with np.errstate(divide="ignore"):
         apart = np.log1p(-np.minimum(np.exp(both - one - two) / n_variants, 1))
     one, two = one + of_first, two + of_second
     log_weights = np.broadcast_arrays(0.0, one, two, one + two + apart, both + of_both)
-    return Sharing(*np.moveaxis(bf.posterior(np.stack(log_weights, axis=-1)), -1, 0))
+    return Sharing(*np.moveaxis(bf.posterior(np.stack(log_weights, axis=-1)), -1, 0), overlap)  # type: ignore[call-arg]
 
 
 def sharing_with_genes(

@@ -1,20 +1,22 @@
 """The causal signals of a stored run's bimodules: finding them, and going back to their evidence."""
 
 from collections.abc import Iterator
+from contextlib import closing
+from operator import itemgetter
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from ..._messages import progress_bar
+from ..._messages import count, logger, progress_bar, quote
 from ..._mudata.savable import text_column
 from ..._mudata.store import read_mods, read_run
 from ..._run.rows import members_of, split_members
 from ...core.arrays import Counts, Floats, X, Y
 from . import bayes_factors as bf
 from .locus import Signal, credible_set, fit_locus
-from .study import N_FLANKING, Study, around, open_study, placed_features
+from .study import N_FLANKING, Study, around, each_study, placed_features
 
 COLUMNS: dict[str, dict[str, Any]] = {
     "signal": {
@@ -32,6 +34,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
     "y": {"feature": object, "probability": float, "effect": float},
 }
 """Of each level's table, after ``bimodule`` and ``signal``."""
+COVERAGE = 0.95
 _PURITY_FROM = 1000  # variants of a set, at most
 
 
@@ -43,16 +46,20 @@ def signal_tables(mdata: MuData, key: str, numbers: pd.Index, coverage: float) -
         names = np.asarray(members["feature"], dtype=object)
         sides = split_members(members, read_mods(mdata, key), numbers)
         x_rows = [variants.index.get_indexer(names[side.x]) for side in sides]
-        needed = variants.index[around(variants, np.concatenate(x_rows), N_FLANKING)]
+        order = np.argsort([np.median(x) for x in x_rows], kind="stable")
+        needs = ((variants.index[around(variants, x_rows[i], N_FLANKING)], names[sides[i].y]) for i in order)
         with (
-            open_study(mdata, key, needed, names[np.concatenate([side.y for side in sides])]) as study,
+            closing(each_study(mdata, key, needs)) as studies,
             progress_bar("Fine-mapping", len(numbers)) as advance,
         ):
-            for number, x, side in zip(numbers, x_rows, sides, strict=True):
-                for level, signal, *row in _describe(study, variants, x, names[side.y], coverage):
-                    rows[level].append((number, signal, *row))
+            for i, study in zip(order, studies, strict=True):
+                for level, signal, *row in _describe(study, variants, x_rows[i], names[sides[i].y], coverage):
+                    rows[level].append((numbers[i], signal, *row))
                 advance(1)
-    return {level: savable(rows[level], {"bimodule": int, "signal": int, **COLUMNS[level]}) for level in rows}
+    return {
+        level: savable(sorted(rows[level], key=itemgetter(0)), {"bimodule": int, "signal": int, **types})
+        for level, types in COLUMNS.items()
+    }
 
 
 def savable(rows: list[tuple[Any, ...]], types: dict[str, Any]) -> pd.DataFrame:
@@ -107,11 +114,14 @@ def interval(variants: pd.DataFrame, rows: Counts) -> tuple[Any, Any, Any]:
 
     Where markers are sparse, the causal site is not one of them.
     """
-    ends = variants.iloc[[max(rows.min() - 1, 0), *rows, min(rows.max() + 1, len(variants) - 1)]]
-    ends = ends[ends["chrom_code"] == ends["chrom_code"].iloc[1]]
-    if ends["chrom_code"].iloc[0] < 0:
+    chrom = variants["chrom_code"].to_numpy()
+    if chrom[rows[0]] < 0:
         return None, None, None
-    return ends["chrom"].iloc[0], ends["start"].min(), ends["end"].max()
+    first, last = (
+        beyond if 0 <= beyond < len(chrom) and chrom[beyond] == chrom[row] else row
+        for row, beyond in ((rows.min(), rows.min() - 1), (rows.max(), rows.max() + 1))
+    )
+    return variants["chrom"].iat[first], variants["start"].iat[first], variants["end"].iat[last]
 
 
 class StoredSignals(NamedTuple):
@@ -125,13 +135,34 @@ class StoredSignals(NamedTuple):
     @classmethod
     def of(cls, mdata: MuData, key: str) -> Self:
         """Read them from a run, or say which call makes them."""
-        tables = stored_tables(mdata, key)
+        return cls.in_tables(stored_tables(mdata, key))
+
+    @classmethod
+    def in_tables(cls, tables: dict[str, pd.DataFrame]) -> Self:
+        """Read them from the tables of `signal_tables`."""
         leads = tables["signal"].set_index(["bimodule", "signal"])["lead"].astype(object)
         return cls(leads, tables["y"].astype({"feature": object}))
 
     def genes_of(self, bimodule: int, signal: int) -> pd.DataFrame:
         """Return the rows of one signal's genes."""
         return self.genes[(self.genes["bimodule"] == bimodule) & (self.genes["signal"] == signal)]
+
+    def needs(self, bimodules: Any) -> tuple[list[str], list[str]]:
+        """Return the variants and genes that `log_bf` reads for these bimodules."""
+        leads = self.leads[self.leads.index.isin(bimodules, level="bimodule")]
+        return list(leads), list(self.genes["feature"][self.genes["bimodule"].isin(bimodules)])
+
+    def still_there(self, variants: pd.DataFrame, genes: pd.DataFrame, bimodules: pd.Index) -> Self:
+        """Keep these bimodules, but for those of which a lead or a gene was filtered away since."""
+        leads = self.leads[self.leads.index.isin(bimodules, level="bimodule")]
+        lost = self.genes["bimodule"][~self.genes["feature"].isin(genes.index)]
+        broken = leads[~leads.isin(variants.index)].index.unique("bimodule").union(lost.unique())
+        if len(broken := broken.intersection(bimodules)):
+            logger.warning(
+                f"Left out {count(len(broken), 'bimodule')} ({quote(broken)}) whose lead variants or genes "
+                "mdata no longer has."
+            )
+        return self._replace(leads=leads[~leads.index.isin(broken, level="bimodule")])
 
     def log_bf(self, study: Study, x: Floats, bimodule: int, signal: int, without: Any = ()) -> Floats:
         """Return a signal's log Bayes factors at any variants, from its genes but those named `without`.
