@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Protocol, TypeVar, get_args
 
 import numpy as np
 
-from .arrays import Floats, Floats32, Indices, Pair, Sets, X, Y, positions
+from .arrays import FeatureSet, Floats, Floats32, Indices, Pair, Sets, X, Y, positions
 from .edges import Edges, essential_edges
 from .flavors import Flavor
 from .null import Level, NullDistribution
@@ -84,6 +84,15 @@ class Data(Protocol):
 
     def search_from(self, seeds: tuple[Indices, Indices], options: Options) -> list[Ends]:
         """Run `search.search` from each seed, at each level."""
+
+    def start(self, seeds: tuple[Indices, Indices]) -> list[list[Sets]]:
+        """Return first steps by side and level, a set for each feature. Only the seeds' need be filled in."""
+
+    def first_squares(self, level: int) -> Floats32:
+        """Return the r² of each member of the y seeds' first steps in `start`. Others' may be 0."""
+
+    def steps(self, level: int, side: int, sets: Sequence[FeatureSet]) -> list[FeatureSet]:
+        """Take a step from each of these sets of one side, at the level with this number."""
 
     def run(self, level: int, searches: Sequence[Search]) -> list[SearchEnd]:
         """Run further searches to their ends, at the level with this number."""

@@ -6,12 +6,14 @@ pairs that are then in no bimodule get a `rescue`. Bimodules that turn out to ho
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain, compress, count
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Indices, Mask, Pair, Sets, X, Y, pair_of
+from ..null import Level
 from ..overlap import resolve_overlap
 from ..procedure import (
     Bimodule,
@@ -42,7 +44,7 @@ def find_resolved(
         resolver = _Resolver(data, number, options, limit)
         passed, n_failed = resolver.parts(ends, "search")
         found = resolver.rescued(resolver.joined(passed))
-        yield Result(*_numbered(found), count_endings(ends, seeds), n_failed)
+        yield Result(*numbered(found), count_endings(ends, seeds), n_failed)
 
 
 class _Source(NamedTuple):
@@ -57,6 +59,7 @@ class _Resolver:
     def __init__(self, data: Data, number: int, options: Options, limit: float) -> None:
         self.data, self.number, self.options, self.limit = data, number, options, limit
         self.level, self.parents = data.levels[number], count()
+        self._trimmed = partial(trimmed, data, self.level, options)
 
     def parts(self, ends: Ends, origin: Origin) -> tuple[list[Bimodule], int]:
         """Split, trim and filter the representatives of the stable bimodules. Also count the parts that fail.
@@ -78,8 +81,8 @@ class _Resolver:
             for whole, parts in parts_of.items()
             if len(parts) > 1 and good.isdisjoint(parts)
         }
-        trimmed = self.data.describe(list(uncut), self._trimmed)
-        kept = self.filtered(self._measured(dict(zip(trimmed, uncut.values(), strict=True))))
+        pairs = self.data.describe(list(uncut), self._trimmed)
+        kept = self.filtered(self._measured(dict(zip(pairs, uncut.values(), strict=True))))
         return passed + kept, len(sources) - len(passed)
 
     def rescued(self, found: list[Bimodule]) -> list[Bimodule]:
@@ -162,16 +165,18 @@ class _Resolver:
     def _trimmed_parts(self, block: Block) -> list[Pair]:
         return list(map(self._trimmed, split(block, self.level.chance(self.data.df), self.limit)))
 
-    def _trimmed(self, block: Block) -> Pair:
-        p = self.data.n_features[X]
-        n_tests = p * self.options.flavor.harmonic(p)
-        signals = find_signals(block.rows(X), block.rows(Y), block.r, self.data.df, self.level, n_tests)
-        return pair_of(block.x[signals.supported[signals.signal_of]], block.y)
-
     def _measured(self, sources: dict[Pair, _Source]) -> list[Bimodule]:
         pairs = in_canonical_order(self.data, [pair for pair in sources if pair[X]])
         found = zip(measure(self.data, pairs, self.level), pairs, strict=True)
         return [bimodule._replace(**sources[pair]._asdict()) for bimodule, pair in found]
+
+
+def trimmed(data: Data, level: Level, options: Options, block: Block) -> Pair:
+    """Drop the x members of the signals that came in by chance."""
+    p = data.n_features[X]
+    n_tests = p * options.flavor.harmonic(p)
+    signals = find_signals(block.rows(X), block.rows(Y), block.r, data.df, level, n_tests)
+    return pair_of(block.x[signals.supported[signals.signal_of]], block.y)
 
 
 def _source_of(group: Group) -> _Source:
@@ -179,7 +184,7 @@ def _source_of(group: Group) -> _Source:
     return _Source(first.origin, first.parent, max(bimodule.n_seeds for bimodule in group))
 
 
-def _numbered(found: Sequence[Bimodule]) -> tuple[list[Bimodule], float]:
+def numbered(found: Sequence[Bimodule]) -> tuple[list[Bimodule], float]:
     """Put the bimodules in their final order, each a representative, and find their effective number."""
     found = sorted(found, key=lambda bimodule: bimodule.log10_p)
     x, y = (

@@ -68,7 +68,7 @@ def _accepted_cut(block: Block, part: Part, chance: float, limit: float) -> Cut 
     chance cut through one signal whose pairs are few or weak. But only the first also shows among the x
     features, or among the y features where x has next to none, as with a few proteins.
     """
-    cut = _cheapest_cut(block.r, part, chance, limit)
+    cut = cheapest_cut(block.r, part, chance, limit)
     if cut is None or cut.cost < limit / 2:
         return cut
     side = Y if len(part.y) > _LOPSIDED * len(part.x) else X
@@ -86,7 +86,7 @@ def _excess(r: Floats, chance: float) -> Floats:
     return np.maximum(r, 0, out=r)
 
 
-def _cheapest_cut(r: Floats, part: Part, chance: float, most: float) -> Cut | None:
+def cheapest_cut(r: Floats, part: Part, chance: float, most: float) -> Cut | None:
     """Order the members by the graph's second singular pair, and cut that order where it costs least."""
     if min(len(part.x), len(part.y)) < 2:
         return None

@@ -1,0 +1,1 @@
+"""``resolve="auto"``: a search that visits each signal once. `procedure` is the place to start."""

@@ -1,0 +1,57 @@
+"""The whole of ``resolve="auto"``: search once, cut, join, share out the y features, trim and filter."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+from ..arrays import Indices, Pair, X, Y, pair_of
+from ..procedure import (
+    Bimodule,
+    Block,
+    Data,
+    Options,
+    Result,
+    count_endings,
+    in_canonical_order,
+    measure,
+    passes_filter,
+)
+from ..resolve.resolver import numbered, trimmed
+from .candidates import Candidate, join, share_out
+from .cuts import cut
+from .growth import search_once
+from .scores import Scores, is_significant_given
+
+
+def find_auto(data: Data, seeds: tuple[Indices, Indices], options: Options) -> Iterator[Result]:
+    """Yield a result for each level, in which every bimodule is a representative."""
+    firsts = data.start(seeds)
+    for number, level in enumerate(data.levels):
+        ends = search_once(data, number, (firsts[X][number], firsts[Y][number]), seeds, options)
+        wholes = in_canonical_order(data, [end.bimodule for end in ends if end.bimodule])
+        found = _resolved(data, number, wholes, options)
+        passed = [bimodule for bimodule in found if passes_filter(data, bimodule, level)]
+        yield Result(*numbered(passed), count_endings(ends, seeds), len(found) - len(passed))
+
+
+def _resolved(data: Data, number: int, wholes: list[Pair], options: Options) -> list[Bimodule]:
+    """Turn what the searches found into one measured bimodule for each signal."""
+    level = data.levels[number]
+    test = partial(is_significant_given, level=level, df=data.df, n_pairs=math.prod(data.n_features))
+
+    def parts(whole: Block) -> list[tuple[Pair, Scores]]:
+        return [(pair_of(part.x, part.y), scores) for part, scores in cut(whole, level.chance(data.df), test)]
+
+    found = [
+        Candidate(pair, scores, "split" if len(of_whole) > 1 else "search", parent)
+        for parent, of_whole in enumerate(data.describe(wholes, parts))
+        for pair, scores in of_whole
+    ]
+    found = share_out(data, number, join(data, found, test))
+    kept = data.describe([candidate.pair for candidate in found], partial(trimmed, data, level, options))
+    sources = {pair: candidate for pair, candidate in zip(kept, found, strict=True) if pair[X]}
+    pairs = in_canonical_order(data, list(sources))
+    return [
+        bimodule._replace(n_seeds=1, origin=sources[pair].origin, parent=sources[pair].parent)
+        for pair, bimodule in zip(pairs, measure(data, pairs, level), strict=True)
+    ]
