@@ -1,8 +1,11 @@
 """Importing, attaching to muon, settings, and compiled kernels."""
 
+import ast
+import graphlib
 import logging
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from numba.core import caching
@@ -30,6 +33,20 @@ def test_import_is_light_and_attaches_once_muon_comes():
         "assert mu.tl.bsp is bm.tl.bsp\n"
         "assert type(mu.__spec__.loader).__name__ == 'SourceFileLoader'"
     )
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    root, imports = Path(bm.__file__).parent, {}
+    for path in root.rglob("*.py"):
+        imports[path] = set()
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                for name in node.names:
+                    places = (base / f"{name.name}.py", base / name.name / "__init__.py", Path(f"{base}.py"))
+                    imports[path].add(next((file for file in places if file.is_file()), base / "__init__.py"))
+    assert len(imports[root / "tl" / "_bsp.py"]) > 5
+    graphlib.TopologicalSorter(imports).prepare()
 
 
 def test_attaches_if_muon_came_first():

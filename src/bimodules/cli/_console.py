@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache, partial
 from typing import Any, NoReturn
 
 from .. import settings
@@ -35,9 +36,10 @@ def complain(kind: str, problem: BaseException | str) -> None:
 
 @contextmanager
 def plain_warnings() -> Iterator[None]:
-    """Show warnings without the file and line of our own source."""
+    """Show each warning once, without the file and line of our own source."""
+    complain_once = cache(partial(complain, "warning"))
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+        warnings.showwarning = lambda message, *_, **__: complain_once(str(message))
         for meant_for_programmers in (DeprecationWarning, FutureWarning):
             warnings.simplefilter("ignore", meant_for_programmers)
         yield

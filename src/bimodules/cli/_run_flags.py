@@ -147,7 +147,7 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
         const=True,
         type=or_data_file(_or_auto(INNER_SHARE)),
         metavar="LIMIT",
-        help="split merged bimodules and rescue lost pairs: a higher LIMIT splits more, and 'auto' needs none",
+        help="split merged bimodules and rescue lost pairs: a higher LIMIT splits more; or 'auto'",
     )
     add("--alpha", type=alpha, metavar="A", help="the level of each step, or 'auto' (default: 0.03)")
     add(

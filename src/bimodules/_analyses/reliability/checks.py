@@ -10,6 +10,7 @@ from ...core.arrays import X, Y
 from ...core.procedure import Data, Result
 from . import tails
 from .depth import check_depth
+from .mixups import check_mixups
 from .resolution import check_resolution
 from .structure import check_structure
 from .verdicts import Run, announce, tails_verdict
@@ -42,4 +43,5 @@ def check_result(mdata: MuData, views: StandardisedData, data: Data, result: Res
         **check_resolution(views, data, result),
         **check_structure(mdata, views, result),
         **check_depth(views, result),
+        **check_mixups(views, result),
     }

@@ -16,6 +16,8 @@ _MAX_FEATURES = 512
 _MAX_VALUES = 2**23
 _FEW_SHUFFLES, _MANY_SHUFFLES = 3, 20
 _STANDARD_DEVIATIONS = 4.0
+# With a kinship from their genotypes, an F2 has 0.6, two panels of inbred lines 0.85, and families 1.
+_LOWER_LIMIT = 0.9
 
 
 class Inflation(NamedTuple):
@@ -29,6 +31,8 @@ class Inflation(NamedTuple):
     """Whether `excess` is over the limit, and beyond the spread of the shuffles."""
     is_diagonal: bool
     """Whether samples that are noisy in both modalities explain most of it."""
+    is_low: bool
+    """Whether `excess` is well under 1, as when a kinship has taken true signal away."""
 
 
 def limit_for(n_pairs: int) -> float:
@@ -56,13 +60,14 @@ def measure_inflation(
         return _median(np.square(rows.astype(np.float32) @ many.T)[counted]) * space.n_dims / df
 
     observed, shuffled = _median(squares[outside]), [shuffled_median() for _ in range(_FEW_SHUFFLES)]
-    if observed > limit * min(shuffled):
+    if not _LOWER_LIMIT * max(shuffled) <= observed <= limit * min(shuffled):
         shuffled += [shuffled_median() for _ in range(_MANY_SHUFFLES - _FEW_SHUFFLES)]
     excess = observed / float(np.mean(shuffled))
     spread = float(np.log(shuffled).std(ddof=1))
     is_high = bool(excess > max(limit, np.exp(_STANDARD_DEVIATIONS * spread)))
     is_diagonal = is_high and 2 * (_diagonal_inflation(x, y, white) - 1) > excess - 1
-    return Inflation(_median(squares) / float(pair_quantile(0.5, df)), excess, is_high, is_diagonal)
+    is_low = bool(excess < min(_LOWER_LIMIT, np.exp(-_STANDARD_DEVIATIONS * spread)))
+    return Inflation(_median(squares) / float(pair_quantile(0.5, df)), excess, is_high, is_diagonal, is_low)
 
 
 def _median(squares: Floats32) -> float:

@@ -49,6 +49,8 @@ def check_structure(mdata: MuData, views: StandardisedData, result: Result) -> d
         "shared_structure": measured.is_diagonal,
         "unequal_noise": measured.is_diagonal,
     }
+    if problem.fitted is not None and "related" in problem.fitted.names:
+        stats["deflated"] = measured.is_low
     if not measured.is_high or measured.is_diagonal:
         return stats
     for side in (X, Y):

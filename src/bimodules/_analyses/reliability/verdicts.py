@@ -82,8 +82,8 @@ def _mixups(stats: Run) -> Iterator[Verdict]:
         yield Verdict(
             check,
             "warning",
-            f"For {count(n, 'sample')}, the two modalities do not seem to come from the same individual. "
-            "That weakens every bimodule.",
+            f"For {count(n, 'sample')}, the two modalities seem to come from different individuals, or an "
+            "assay failed. That weakens every bimodule.",
             "bm.tl.match_samples(mdata) lists them and their best matches. Relabel them, or leave them out.",
         )
     elif "n_mismatched" in stats:
