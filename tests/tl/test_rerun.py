@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.helpers import assert_same_tables, run, tables
+from support.helpers import assert_same_tables, planted, run, tables
 from support.reading import searched, study, without_features
 
 import bimodules as bm
@@ -57,3 +57,20 @@ def test_refusals():
         bm.tl.rerun(study())
     with pytest.raises(TypeError, match="Unexpected argument 'alfa'"):
         bm.tl.rerun(searched(), alfa=0.1)
+
+
+@pytest.mark.parametrize(
+    "options", [{"sample_weights": "auto"}, {"sample_weights": "w"}, {"related": "group"}]
+)
+def test_the_whitening_is_fitted_anew_unless_its_column_is_gone(options):
+    mdata, rng = planted(), np.random.default_rng(0)
+    mdata.obs = mdata.obs.assign(w=rng.uniform(0.5, 2, 60), group=np.arange(60) % 7)
+    bm.tl.bsp(mdata, **options)
+    mdata["y"].X += rng.standard_normal((20, 30)).repeat(3, axis=0)
+    mdata.obs = mdata.obs.assign(w=1 / mdata.obs["w"], group=np.arange(60) // 3)
+    expected = run(mdata, key_added="fresh", **options)
+    bm.tl.rerun(mdata)
+    assert_same_tables(tables(mdata), expected)
+    del mdata.obs["w"], mdata.obs["group"]
+    bm.tl.rerun(mdata)
+    assert_same_tables(tables(mdata), expected, atol=1e-7)

@@ -13,6 +13,7 @@ from mudata import MuData
 from numpy.typing import ArrayLike
 
 from .._advice import argument
+from .._analyses.activity.follows import follows_entry
 from .._analyses.reliability.checks import check_result, check_tails
 from .._analyses.reliability.permutations import tuning_table, with_q_values
 from .._analyses.reliability.verdicts import announce, search_verdicts
@@ -272,6 +273,8 @@ def _run(mdata: MuData, session: Session, reasons: Mapping[str, str] | None) -> 
     (result,) = session.search_in(data, views)
     run["stats"] |= tables.describe_search(views, result) | check_result(mdata, views, data, result)
     run = {"format": tables.stored_format(run["params"]), **run, **tables.result_tables(views, result)}
+    if reasons is not None:  # otherwise the overview computes it when asked
+        run["follows"] = follows_entry(mdata, views, run)
     announce(search_verdicts(run))
 
     if (wanted := problem.request.n_permutations) and result.bimodules:

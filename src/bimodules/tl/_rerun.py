@@ -16,6 +16,7 @@ from .._run.choices import settings_in_use
 from .._run.request import Request
 from .._run.session import Machinery
 from .._run.stored import amended_request
+from .._run.whitening import Fitted
 from .._validate import check_choice
 from ._bsp import check_target, run_request
 
@@ -89,6 +90,8 @@ def _request(mdata: MuData, key: str, changes: dict[str, Any]) -> Request:
     if len(left) < len(samples) and "mask_obs" not in changes:
         logger.warning(f"Going on without {count(len(samples) - len(left), 'sample')} that mdata has lost.")
         changes = {**changes, "mask_obs": Stored(left)}
+    if (fitted := Fitted.of_run(run)) is not None:  # the values, groups or weights may have changed
+        changes = {**fitted.arguments(samples, mdata), **changes}
     request = amended_request(mdata, key, changes)
 
     if isinstance(request.mask_var, dict):
