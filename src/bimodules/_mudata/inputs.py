@@ -8,7 +8,7 @@ import pandas as pd
 from mudata import MuData
 from numpy.typing import NDArray
 
-from .._advice import argument
+from .._advice import argument, either
 from .._messages import count, logger, quote
 from .features import check_unique, modality
 from .masks import choose_features, choose_samples
@@ -38,7 +38,7 @@ def choose_mods(mdata: MuData, mods: Sequence[str] | None) -> tuple[str, str]:
         if len(mdata.mod) != 2:
             raise ValueError(
                 f"The search needs two modalities, and mdata has {len(mdata.mod)}: {quote(mdata.mod, 10)}. "
-                f"Name two with {argument('mods', tuple(mdata.mod)[:2])}."
+                f"Name two with {argument('mods', tuple(mdata.mod)[:2])}.{_recipe_for_three(list(mdata.mod))}"
             )
         mods = list(mdata.mod)
     if isinstance(mods, str | set) or not np.iterable(mods) or len(mods) != 2 or len(set(mods)) != 2:
@@ -49,6 +49,16 @@ def choose_mods(mdata: MuData, mods: Sequence[str] | None) -> tuple[str, str]:
     for mod in mods:
         modality(mdata, mod)
     return str(x), str(y)
+
+
+def _recipe_for_three(mods: list[str]) -> str:
+    if len(mods) < 3:
+        return ""
+    runs = {f"{x}_{y}": (x, y) for x, y in (mods[:2], mods[1:3])}
+    calls = [f"bm.tl.bsp(mdata, mods={pair!r}, key_added={key!r}, auto=True)" for key, pair in runs.items()]
+    calls.append(f"bm.tl.link(mdata, {list(runs)!r})")
+    advice = " To join three or more, search pairs that share one, and link the runs:"
+    return either("\n    ".join([advice, *calls]), "")
 
 
 def per_modality(value: Any, mods: tuple[str, str], name: str, default: Any = None) -> tuple[Any, Any]:

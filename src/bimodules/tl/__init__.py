@@ -6,7 +6,9 @@ from ._bsp import bsp
 from ._enrichment import gene_set_enrichment, go_enrichment
 from ._eqtl import pairwise_eqtl
 from ._fine_map import fine_map
+from ._link import link
 from ._locality import annotate_locality, chromosome_spans
+from ._match_samples import match_samples
 from ._permutation_null import permutation_null
 from ._recovery import recovery
 from ._rerun import rerun
@@ -23,6 +25,8 @@ __all__ = [
     "fine_map",
     "gene_set_enrichment",
     "go_enrichment",
+    "link",
+    "match_samples",
     "pairwise_eqtl",
     "permutation_null",
     "project",
