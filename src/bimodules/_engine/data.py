@@ -70,6 +70,6 @@ class FastData:
         """Call `function` on the block of each pair."""
         return self._blocks.describe(pairs, function)
 
-    def summarise(self, pairs: Sequence[Pair], function: Callable[[Block], Bimodule]) -> list[Bimodule]:
-        """Do as `describe` does, for the function that measures a bimodule."""
-        return self._blocks.summarise(pairs, function)
+    def summarise(self, pairs: Sequence[Pair]) -> list[Bimodule]:
+        """Return `measure_block` of each pair."""
+        return self._blocks.summarise(pairs)

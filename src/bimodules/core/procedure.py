@@ -106,8 +106,8 @@ class Data(Protocol):
     def describe(self, pairs: Sequence[Pair], function: Callable[[Block], Description]) -> list[Description]:
         """Call `function` on the block of each pair."""
 
-    def summarise(self, pairs: Sequence[Pair], function: Callable[[Block], Bimodule]) -> list[Bimodule]:
-        """Call `describe` with the function that measures a bimodule. Similar pairs may share its work."""
+    def summarise(self, pairs: Sequence[Pair]) -> list[Bimodule]:
+        """Return `measure_block` of each pair. Similar pairs may share the work."""
 
 
 def find_bimodules(data: Data, seeds: tuple[Indices, Indices], options: Options) -> Iterator[Result]:
@@ -140,7 +140,7 @@ def measure(data: Data, pairs: Sequence[Pair], level: Level) -> list[Bimodule]:
     """Find the p-value, the essential edges and the members' weights of each pair of sets."""
     if not pairs:
         return []
-    found = data.summarise(pairs, _measure)
+    found = data.summarise(pairs)
     statistics = np.array([b.rms_cor**2 * len(b.x) * len(b.y) for b in found])
     log_p = data.null_distribution(pairs).log_p(statistics / level.widening(data.df))
     # As precise as the float32 features. Further digits would depend on which sets shared their traces.
@@ -151,7 +151,8 @@ def measure(data: Data, pairs: Sequence[Pair], level: Level) -> list[Bimodule]:
     ]
 
 
-def _measure(block: Block) -> Bimodule:
+def measure_block(block: Block) -> Bimodule:
+    """Find all figures of a bimodule but its p-value."""
     x, y, r, rows = block
     return Bimodule(x, y, math.nan, math.sqrt(np.vdot(r, r) / r.size), essential_edges(r), weigh(r, rows(Y)))
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Counts, Floats, Floats32, Indices, Pair, Sets, X, Y, positions, size
 from ...core.edges import Edges
-from ...core.procedure import Bimodule, Block
+from ...core.procedure import Bimodule, Block, measure_block
 from ...core.weights import Weights
 from ..backends.protocol import RowTask
 from ..kernels import exact
@@ -50,14 +50,16 @@ class Blocks:
                 advance(1)
         return [described[i] for i in range(len(pairs))]
 
-    def summarise(self, pairs: Sequence[Pair], function: Callable[[Block], Bimodule]) -> list[Bimodule]:
-        """Describe each pair by `function`, which measures it, but near-identical giants all at once."""
+    def summarise(self, pairs: Sequence[Pair]) -> list[Bimodule]:
+        """Return `measure_block` of each pair. Near-identical giants are measured together."""
         found: dict[int, Bimodule | None] = {}
         for group in _similar_groups(
             pairs, self.n_features, self.stepper.memory.room // _BYTES_PER_CORRELATION
         ):
             found.update(zip(group, self._summarise_group([pairs[i] for i in group]), strict=True))
-        rest = iter(self.describe([pair for i, pair in enumerate(pairs) if found.get(i) is None], function))
+        rest = iter(
+            self.describe([pair for i, pair in enumerate(pairs) if found.get(i) is None], measure_block)
+        )
         return [found.get(i) or next(rest) for i in range(len(pairs))]
 
     def _summarise_group(self, pairs: Sequence[Pair]) -> Iterator[Bimodule | None]:
