@@ -1,7 +1,7 @@
 """Searches from the cores, and then from the seeds that those leave unexplained.
 
-No search may take an x feature of another core. So a gene with two causes does not lead from one to the other,
-and the sets do not grow into one giant.
+No search may take an x feature of another core. So a gene with two causes does not lead from one to the
+other, and the sets do not grow into one giant.
 """
 
 from collections import Counter
@@ -41,7 +41,7 @@ def search_once(
 def _unexplained(
     data: Data, firsts: tuple[Sets, Sets], seeds: tuple[Indices, Indices], held: Sequence[Mask]
 ) -> list[FeatureSet]:
-    """Return a set of x for each seed that is not `held`, nor most of its first step. Large steps go first."""
+    """Return a set of x for each seed that is not `held`, nor most of its first step, the largest first."""
     starts = []
     for side in (X, Y):
         some = seeds[side][(firsts[side].sizes[seeds[side]] > 0) & ~held[side][seeds[side]]]
