@@ -78,7 +78,7 @@ PROGRAMS = {
         "7 1500 A G rs1 6.334e-05 4.1983 0.2 0.05 0.3",
         ALL,
     ),
-    "no p-values": ("chr pos beta se", "7 1.5e3 0.2 0.05", "beta se"),
+    "no p-values": ("chr pos beta se", "7.0 1.5e3 0.2 0.05", "beta se"),
 }
 
 

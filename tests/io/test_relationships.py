@@ -151,6 +151,7 @@ def test_a_matrix_with_no_names_takes_them_from_a_fam(tmp_path):
     [
         ("donor_first.tsv", "x\ta\nx\tb\ny\tc\n"),
         ("plink.clst", "f a x\nf b x\ng c y\n"),
+        ("sheet.csv", "sample,age,Donor,note\na,30,x,\nb,30,x,late\nc,41,y,\n"),
         ("series.csv", ",0\na,x\nb,x\nc,y\n"),
         ("study.fam", "x a 0 0 1 -9\nx b 0 0 1 -9\ny c 0 0 1 -9\n"),
     ],
@@ -173,6 +174,8 @@ def test_weights_from_pandas_and_with_a_decimal_comma(tmp_path):
     weights = pd.Series([1.25, 1.5, 2.125], list("abc"))
     weights.to_csv(path := tmp_path / "w")
     assert weights_argument(str(path)).to_dict() == weights.to_dict()
+    weights.to_frame("weight").assign(note="seen").to_csv(path, index_label="sample")
+    assert weights_argument(str(path), list("abc")).to_dict() == weights.to_dict()
     weights.to_csv(path, sep="\t", decimal=",", float_format="%.3f")
     assert weights_argument(str(path), decimal=",").to_dict() == weights.to_dict()
     with pytest.raises(ValueError, match="may be a decimal mark"):

@@ -47,6 +47,8 @@ _NAMES = {
     "subject": _with_endings(
         "individual subject donor patient participant cell barcode strain mouse animal segregant"
     ),
+    "group": _with_endings("donor individual subject patient family group cluster"),
+    "weight": "weight weights sample_weight sample_weights precision",
     "quantity": "age age_years age_in_years bmi height weight rin pmi",
     "row_number": "X ...1 Unnamed:_0 index",
     # Tables of eQTLs

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._messages import count, logger, quote
 from ..._text import MISSING, FilePath, NumberParser, Table, existing_file
-from ..._text.columns import has_role
+from ..._text.columns import find_columns, has_role
 from ..._text.numbers import is_number
 from .grm import find_grm, read_grm
 from .kinship import read_square, sample_files
@@ -73,7 +73,7 @@ def read_related(
     if file.suffix in (".fam", ".psam"):
         return _groups(read_families(file), file)
     table = Table(file)
-    column = _by_sample(table, samples)
+    column = _by_sample(table, samples) or _by_role(table, samples, "group")
     return read_square(table, decimal, genotypes) if column is None else _groups(column.cells, file)
 
 
@@ -100,9 +100,9 @@ def read_sample_weights(
 ) -> pd.Series:
     """Read a table of sample and weight."""
     table = Table(path)
-    if (column := _by_sample(table, samples)) is None:
+    if (column := _by_sample(table, samples) or _by_role(table, samples, "weight")) is None:
         raise ValueError(
-            f"{table.path} must have two columns, sample and weight, and has {len(table.header):,}: "
+            f"{table.path} must have two columns, sample and weight, or columns of those names. It has "
             f"{quote(table.header)}."
         )
     cells, lines = column
@@ -145,3 +145,19 @@ def _by_sample(table: Table, samples: Collection[str]) -> _Column | None:
     index = pd.Index(names[has_header:], dtype=object)
     cells = pd.Series(columns[at][has_header:], index, object, header[at] if has_header else str(at + 1))
     return _Column(cells, list(lines[has_header:]))
+
+
+def _by_role(table: Table, samples: Collection[str], role: str) -> _Column | None:
+    """Read a wider table, such as a sample sheet, if just one of its columns is named for this role."""
+    if len(found := find_columns(table.header, role)) != 1 or table.header.count(found[0]) > 1:
+        return None
+    rows = dict(table.rows())
+    columns = dict(zip(table.header, zip(*rows.values(), strict=True), strict=False))
+    values = columns.pop(found[0], ())
+    matches = {name: len(set(samples).intersection(cells)) for name, cells in columns.items()}
+    if not any(matches.values()):
+        return None
+    names = list(columns[max(matches, key=matches.__getitem__)])
+    check_samples(names, table.path)
+    logger.info(f"Took each sample's {role} from the column {found[0]!r} of {table.path.name}.")
+    return _Column(pd.Series(values, pd.Index(names, dtype=object), object, found[0]), list(rows))

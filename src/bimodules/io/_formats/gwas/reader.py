@@ -41,7 +41,9 @@ class _Labels:
 
 
 def _chromosome(text: str) -> str | None:
-    return None if text == "0" else text  # PLINK's code for an unplaced variant
+    # pandas writes 1.0 in a column with gaps, and PLINK 0 for an unplaced variant.
+    name = text.removesuffix(".0")
+    return None if name == "0" else name
 
 
 def _allele(text: str) -> str | None:
