@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from ..._genome.alleles import alleles_of, as_dense, match_alleles
+from ..._genome.alleles import alleles_of, match_alleles
 from ..._messages import count, logger, quote, warn
-from ..._mudata.features import locate
-from ..._mudata.matrices import Matrix
-from ..._mudata.store import read_mods, read_run
+from ..._mudata.store import read_mods
 from ..._run.feature_kinds import Kind, kind_of
 from ..._run.feature_names import tested_var
+from ..._run.frequencies import frequencies_in_run, frequencies_of
 from ..._run.problem import Problem
 from ...core.arrays import Counts, Floats, Mask
 
@@ -36,8 +35,8 @@ def allele_signs(
     ):
         return np.ones(n, dtype=np.int64), np.zeros(n, dtype=bool)
 
-    in_run, n_samples = _frequencies_in_run(mdata, key, side, names)
-    in_other = _frequencies(given.matrix, np.searchsorted(given.matrix.columns, columns))
+    in_run, n_samples = frequencies_in_run(mdata, key, side, names)
+    in_other = frequencies_of(given.matrix, np.searchsorted(given.matrix.columns, columns))
     match = match_alleles(ours._replace(frequency=in_run), theirs._replace(frequency=in_other))
     for flags, finding in (
         (match.other_strand, "is on the other strand at {}"),
@@ -66,32 +65,3 @@ def _look_swapped(ours: Floats, theirs: Floats, n_samples: int) -> Mask:
     apart = np.abs(ours - theirs)
     # 2.5 / sqrt(n) is five standard errors of the difference.
     return (apart > max(0.2, 2.5 / np.sqrt(n_samples))) & (np.abs(1 - ours - theirs) < apart / 2)
-
-
-def _frequencies_in_run(mdata: MuData, key: str, side: int, names: pd.Index) -> tuple[Floats, int]:
-    """Return the frequencies, NaN where the values are gone, and the number of samples behind them."""
-    mod, run = read_mods(mdata, key)[side], read_run(mdata, key)
-    layer, columns = run["params"]["layer"].get("xy"[side]), locate(mdata, mod, names)
-    frequencies, known = np.full(len(names), np.nan), columns >= 0
-    adata = mdata.mod.get(mod)
-    if known.any() and adata.n_obs and (adata.X if layer is None else adata.layers.get(layer)) is not None:
-        matrix = Matrix(adata, mod, layer, np.arange(adata.n_obs), np.sort(columns[known]))
-        frequencies[known] = _frequencies(matrix, np.searchsorted(matrix.columns, columns[known]))
-    return frequencies, len(run["samples"])
-
-
-def _frequencies(matrix: Matrix, features: Counts) -> Floats:
-    """Return each feature's mean as a share of the range of all, which suits any ploidy and coding."""
-    order, means, lowest, highest = np.argsort(features), [], np.inf, -np.inf
-    part = matrix.only(features[order])
-    for start in range(0, len(features), part.block_size):
-        block = np.ma.masked_invalid(
-            as_dense(part.computed(start, start + part.block_size)).astype(np.float64)
-        )
-        means.append(np.ma.filled(block.mean(axis=0), np.nan))
-        lowest, highest = block.compressed().min(initial=lowest), block.compressed().max(initial=highest)
-    # Dosages that were centred or scaled have lost their frequencies.
-    limits = np.round([lowest, highest])
-    if not (limits[0] < limits[1] < np.inf and (lowest >= 0 or lowest == -1 == -highest)):
-        return np.full(len(features), np.nan)
-    return (np.concatenate(means)[np.argsort(order)] - limits[0]) / np.ptp(limits)
