@@ -48,6 +48,7 @@ def read_phenotypes(
     -------
     Samples by features, as float64 with NaN where a value is missing. Where there are positions, ``var`` has
     ``chrom``, ``start`` and ``end`` (1-based, closed), and ``strand`` and ``symbol`` if the files give them.
+    A feature of a BED with no ids is named ``chr:start-end``.
 
     Examples
     --------

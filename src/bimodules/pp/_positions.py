@@ -61,6 +61,24 @@ def add_positions(
     All are missing for a feature that was not found, or whose name stands for several places.
     Columns with these names in other modalities keep their values, but take the same types.
 
+    Notes
+    -----
+    These columns need no naming, in any letter case and punctuation. Of ``Start`` and ``start``, the second
+    wins.
+
+    chromosome
+        ``chrom``, ``chr``, ``chromosome``, ``chromosome_name``, ``Chromosome/scaffold name``, ``seqnames``,
+        ``contig``
+    start
+        ``start``, ``chromStart``, ``txStart``, ``start_position``, ``Gene start (bp)``; or else ``pos``,
+        ``position``, ``bp``, ``tss``, ``phenotype_pos``; or else ``pos_kb``, ``pos_Mb``, ``Mb``
+    end
+        ``end``, ``chromEnd``, ``txEnd``, ``end_position``, ``Gene end (bp)``, ``stop``
+    strand
+        ``strand``, as ``+`` and ``-`` or as ``1`` and ``-1``
+
+    MatrixEQTL's ``left`` and ``right``, or ``s1`` and ``s2``, count only where there is no other start.
+
     Examples
     --------
     >>> import pandas as pd
