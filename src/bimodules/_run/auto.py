@@ -19,7 +19,7 @@ from .metacells import are_metacells, metacell_defaults, with_metacell_defaults
 from .profile import Profile, side_to_rank
 from .request import Request
 
-_RARE_SHARE, _RARE_LIMITS = 0.02, (8, 200)
+_RARE_SHARE, _RARE_LIMITS = 0.02, (8, 20)
 _NOUNS = {"lognorm": "log-normalised", "clr": "turned into centred log-ratios (CLR)"}
 
 

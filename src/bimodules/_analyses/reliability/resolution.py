@@ -28,6 +28,8 @@ def many_too_large(result: Result) -> bool:
 
 def check_resolution(views: StandardisedData, data: Data, result: Result) -> dict[str, Any]:
     """Count the representatives that would split and the lost y features, as entries of `stats`."""
+    if views.problem.request.resolve == "auto":  # there is no cure left to name
+        return {"giant": False}
     (level,), limit, found = data.levels, views.problem.request.split_limit, result.representatives
     splits = data.describe(
         [pair_of(bimodule.x, bimodule.y) for bimodule in found],

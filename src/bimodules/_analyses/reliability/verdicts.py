@@ -42,7 +42,8 @@ def verdicts(mdata: MuData, key: str) -> list[Verdict]:
 
 def search_verdicts(run: Run) -> list[Verdict]:
     """Judge the checks that follow the search."""
-    return [*_mixups(run["stats"]), _structure(run), *_depth(run), _resolution(run)]
+    resolution = [] if run["params"].get("resolve") == "auto" else [_resolution(run)]
+    return [*_mixups(run["stats"]), _structure(run), *_depth(run), *resolution]
 
 
 def _too_old(check: str) -> Verdict:
