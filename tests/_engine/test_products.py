@@ -1,7 +1,6 @@
 """Each way of multiplying, against whole numbers in numpy or against float64."""
 
 from functools import cache, partial
-from unittest.mock import patch
 
 import numba
 import numpy as np
@@ -10,11 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from llvmlite import ir
 from numba.extending import intrinsic
-from support.helpers import assert_same_tables, run
 
-import bimodules as bm
-from bimodules._engine.backends import local
-from bimodules._engine.kernels import coarse, coarse_blocks, integers, product, scoring, vector_code
+from bimodules._engine.kernels import integers, product, scoring, vector_code
 from bimodules._engine.kernels.hits import TooManyHitsError
 from bimodules.core.arrays import Sets
 
@@ -85,58 +81,6 @@ def test_every_instruction_set_gives_the_same_bits(instructions, seed, n_dims, k
     expected = ((whole[:24] @ whole.T).astype(np.float32) * np.float32(integers.SCALE**-2)) ** 2
     np.testing.assert_array_equal(tile[:, :96], expected)
     assert not tile[:, 96:].any()
-
-
-@pytest.fixture(
-    scope="module", params=[coarse_blocks.VNNI, coarse_blocks.AVX2], ids=lambda kind: kind.feature
-)
-def eight_bits(request):
-    if request.param not in coarse_blocks.AVAILABLE:
-        pytest.skip(f"needs {request.param.feature}")
-    with patch.object(coarse_blocks, "BEST", request.param):
-        yield
-
-
-@pytest.mark.usefixtures("eight_bits")
-@pytest.mark.parametrize("kind", DRAWS)
-@given(seed=seeds, n_dims=st.sampled_from([32, 57, 64, 72, 199, 600, 2048]))
-def test_eight_bits_miss_no_pair_that_only_just_reaches_its_cutoff(kind, seed, n_dims):
-    vectors, rng = unit_rows(kind, seed, (230, n_dims)), np.random.default_rng(seed)
-    members = rng.permutation(230)[:41].astype(np.int32)
-    exact = (vectors[members].astype(float) @ vectors.astype(float).T) ** 2
-    reached = np.sort(exact, axis=1)[np.arange(41), -rng.integers(1, 60, 41)]
-    cutoffs = np.maximum(np.sqrt(reached) - 1e-5, 0).astype(np.float32) ** 2
-    rows = coarse.CoarseRows.of(vectors, members, cutoffs)
-    hits = rows.score(np.arange(len(rows.panels)), vectors, 1000, 10**6)
-    found = np.zeros(exact.shape, dtype=bool)
-    found[hits.sets, hits.features - 1000] = True
-    assert found[exact >= reached[:, None]].all()
-    assert (hits.statistics >= cutoffs[hits.sets]).all()
-    np.testing.assert_allclose(hits.statistics, exact[hits.sets, hits.features - 1000], atol=1e-5)
-
-
-@pytest.mark.usefixtures("eight_bits")
-@pytest.mark.parametrize(("kind", "pays"), [("normal", True), ("heavy tails", False)])
-def test_eight_bits_are_used_only_where_they_rule_out_most_pairs(kind, pays):
-    vectors = unit_rows(kind, 0, (600, 900))
-    cutoffs = np.full(300, 11 / 900, dtype=np.float32)
-    assert coarse.pays(vectors, np.arange(300, dtype=np.int32), cutoffs, vectors[300:]) == pays
-
-
-@pytest.mark.usefixtures("eight_bits")
-@pytest.mark.filterwarnings("ignore:Giant", "ignore:Heavy")
-@pytest.mark.parametrize("options", [{}, {"seeds": 0.3}])
-def test_eight_bits_give_the_tables_of_float32(monkeypatch, options):
-    mdata, used = bm.datasets.simulate(150, 900, 500, 8), []
-    monkeypatch.setattr(product, "use_integers", False)
-    expected = run(mdata, **options)
-    monkeypatch.setattr(product, "use_integers", True)
-    monkeypatch.setattr(local, "_MIN_COARSE_ROWS", 0)
-    monkeypatch.setattr(local, "_MIN_COARSE_OPERATIONS", 0)
-    monkeypatch.setattr(coarse, "pays", lambda *_: used.append(True) or True)
-    assert_same_tables(run(mdata, **options), expected)
-    assert used
-    assert len(expected["bimodules"])
 
 
 def test_a_sum_over_very_many_equal_rows_stays_within_the_tolerance():

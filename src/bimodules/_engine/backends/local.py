@@ -8,11 +8,10 @@ from scipy import sparse
 
 from ..._runtime.threads import Threads
 from ...core.arrays import Counts, Floats, Floats32, Indices
-from ..kernels import coarse, product, scoring
+from ..kernels import product, scoring
 from ..kernels.batching import Batches
 from ..kernels.hits import RawHits
 from ..kernels.product import TILE
-from ..kernels.vector_code import SHORTEST_DOT
 from ..memory import Budget
 from .dense_store import View, open_view
 from .protocol import Advance, Progress, Source, Work
@@ -23,8 +22,6 @@ from .sparse_store import SparseView
 _TASK_OPERATIONS = 2e9
 _ADDITION_COST = 4  # in multiply-adds, as each addition needs a load
 _MAX_SPAN_BYTES = 2**22  # of targets in a task, which stay in the last-level cache
-# Fewer rows would not repay rounding the targets to 8 bits, nor fewer multiply-adds compiling the kernel.
-_MIN_COARSE_ROWS, _MIN_COARSE_OPERATIONS = 2048, 2e10
 
 Job = tuple[float, Callable[[], RawHits]]
 """A cost, and the call that does the work."""
@@ -103,28 +100,11 @@ class LocalBackend:
             with targets.using(span) as shard:
                 return scoring.score(batches, rows, which, cutoffs, shard, span.start, limit)
 
-        def screen(panels: Counts, span: slice) -> RawHits:
-            with targets.using(span) as shard:
-                return singles.score(panels, shard, span.start, limit)
-
-        if self._coarse_pays(work, vectors, at, cutoffs):
-            singles = coarse.CoarseRows.of(vectors, at[work.sets.members], cutoffs)
-            costs = np.full(len(singles.panels), singles.kind.rows * self.n_dims // 4)
-            return self._tasks(screen, np.arange(len(costs)), costs, targets.n_features)
         batches = Batches.of(work.sets, work.labels)
         rows = scoring.rows_for(vectors, at[batches.rows], precise=work.precise)
         additions = np.diff(work.sets.starts[batches.set_cuts])
         costs = np.diff(batches.row_cuts) * product.cost(self.n_dims) + _ADDITION_COST * additions
         return self._tasks(multiply, np.arange(len(costs)), costs, targets.n_features)
-
-    def _coarse_pays(self, work: Work, vectors: Floats32, at: Indices, cutoffs: Floats32) -> bool:
-        n_sets, n_targets = work.sets.n_sets, self.n_features[1 - work.side]
-        large = n_sets >= _MIN_COARSE_ROWS and n_sets * n_targets * self.n_dims >= _MIN_COARSE_OPERATIONS
-        possible = product.in_integers(self.n_dims) and self.n_dims >= SHORTEST_DOT
-        if not (large and possible and (work.sets.sizes == 1).all()):
-            return False
-        some = self.take(1 - work.side, np.arange(0, n_targets, max(1, n_targets // TILE), dtype=np.int32))
-        return coarse.pays(vectors, at[work.sets.members], cutoffs, some)
 
     def _sparse_tasks(
         self, multiplier: SparseProduct, work: Work, cutoffs: Floats32, limit: int

@@ -9,15 +9,13 @@ import numba
 import numpy as np
 from llvmlite import binding, ir
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-I8, I16, I32, I64 = map(ir.IntType, (8, 16, 32, 64))
+I16, I32, I64 = map(ir.IntType, (16, 32, 64))
 F32, F64 = ir.FloatType(), ir.DoubleType()
 
 WORD = 64
 """Columns that are summed together in registers, and compared to give the bits of one word."""
 
-SHORTEST_DOT = 32  # four AVX2 registers
 _RUN = 64  # terms in a float32 sum, whose error is then under 4e-6
 
 
@@ -82,57 +80,3 @@ def each_bit(builder: Any, word: Any) -> Iterator[Any]:
         bits = builder.load(left)
         builder.store(builder.and_(bits, builder.sub(bits, I64(1))), left)
         yield builder.cttz(bits, ir.IntType(1)(1))
-
-
-@intrinsic
-def prefetch(_: Any, address: Any, n_lines: Any) -> Any:
-    """Start bringing some cache lines to the second-level cache. Unmapped addresses are harmless."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        with cgutils.for_range(builder, arguments[1]) as line:
-            pointer = at(builder, arguments[0], line.index, I64(16), 0, I8)
-            call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
-
-    return numba.void(numba.intp, numba.intp), generate
-
-
-@intrinsic
-def lowest_bit(_: Any, word: Any) -> Any:
-    """Return the position of the lowest bit that is set."""
-    return numba.int64(numba.int64), lambda _c, builder, _s, given: builder.cttz(given[0], ir.IntType(1)(1))
-
-
-@intrinsic
-def dot(_: Any, left: Any, right: Any, length: Any) -> Any:
-    """Multiply two float32 vectors, given by address, of at least `SHORTEST_DOT` values.
-
-    numba's own loop ends value by value, which on a few hundred values takes longer than all the rest.
-    """
-
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        left, right, length = arguments
-        floats, width = ir.VectorType(F32, SHORTEST_DOT), I64(SHORTEST_DOT)
-
-        def products(start: Any) -> Any:
-            sides = (
-                builder.load(at(builder, vector, start, I64(1), 0, floats), align=4)
-                for vector in (left, right)
-            )
-            return builder.fmul(*sides, flags=["contract"])
-
-        # The last stretch overlaps the one before it, and counts only what is new.
-        last, lanes = builder.sub(length, width), ir.VectorType(I32, SHORTEST_DOT)
-        n_old = builder.trunc(builder.and_(builder.neg(length), I64(SHORTEST_DOT - 1)), I32)
-        is_new = builder.icmp_signed(
-            ">=", lanes([*range(SHORTEST_DOT)]), spread(builder, n_old, SHORTEST_DOT)
-        )
-        sums = cgutils.alloca_once_value(builder, builder.select(is_new, products(last), floats(None)))
-        with cgutils.for_range_slice(builder, I64(0), last, width) as (start, _):
-            builder.store(builder.fadd(builder.load(sums), products(start), flags=["contract"]), sums)
-        total = builder.load(sums)
-        while half := total.type.count // 2:
-            picks = (ir.VectorType(I32, half)([*range(first, first + half)]) for first in (0, half))
-            total = builder.fadd(*(builder.shuffle_vector(total, total, pick) for pick in picks))
-        return builder.extract_element(total, I32(0))
-
-    return numba.float32(*[numba.intp] * 3), generate
