@@ -18,6 +18,7 @@ from .._runtime.jit import announcing_compilation
 from .._runtime.resources import count_bytes, count_threads
 from .._settings import settings
 from ..core.arrays import Counts, Floats32, Hashes, Indices, X, Y
+from ..core.auto.procedure import find_auto
 from ..core.flavors import FLAVORS
 from ..core.hashing import mix, random_order
 from ..core.null import Level
@@ -164,6 +165,8 @@ class Session:
         seeds, limit = (views.seeds(X), views.seeds(Y)), self.problem.request.split_limit
         if limit is None:
             return find_bimodules(data, seeds, views.options())
+        if self.problem.request.resolve == "auto":
+            return find_auto(data, seeds, views.options())
         return find_resolved(data, seeds, views.options(), limit)
 
 
