@@ -53,7 +53,7 @@ def test_each_modality_gets_its_own_value(run):
             2,
             "--transform names 'genes', but the modalities are 'snps' and",
         ),
-        (f"{FILES} --transform rna=log", 2, "expected 'rank', not 'log'"),
+        (f"{FILES} --transform rna=log", 2, "'clr+rank', not 'log'"),
         (f"{FILES} --seeds 0", 2, "above 0"),
         ("in.h5mu --genes rna --variants rna", 2, "different modalities"),
         ("in.h5mu --genes RNA", 1, "--genes names 'RNA', but the modalities are 'rna' and 'dna'"),

@@ -124,7 +124,7 @@ def test_one_feature_and_no_bimodule(run, tmp_path, variants, genes, n_found):
 def test_missing_calls_are_filled_in_unless_told_otherwise(run, tmp_path):
     snps, rna, covariates = small_study()
     write_study(tmp_path, snps.mask(np.eye(80, 30, dtype=bool)), rna, covariates)
-    assert "--missing 'mean'" in run(f"{FILES} -o r.h5mu --missing error").err
+    assert "--missing mean" in run(f"{FILES} -o r.h5mu --missing error").err
     assert run(f"{FILES} -o r.h5mu").status == 0
     assert found_sets(mudata.read_h5mu("r.h5mu")) == PLANTED
 

@@ -13,7 +13,7 @@ def test_it_tells_of_each_tool_that_ran_also_once_saved(tmp_path):
     before = bm.get.summary(mdata)
     assert repr(before) == str(before)
     assert "800 snps by 120 rna features in 300 samples, 4 covariates" in before
-    assert "alpha=0.03, background_cor=0.01, transform={'rna': 'rank'}, flavor='standard'" in before
+    assert "alpha=0.03, transform={'rna': 'rank'}, background_cor=0.01, flavor='standard'" in before
     assert f"{len(bm.get.bimodules(mdata))} bimodules" in before
     assert f"{len(bm.get.edges(mdata)):,} essential edges" in before
     assert "cis" not in before
@@ -57,10 +57,10 @@ def test_the_cure_of_a_giant_is_resolve():
     with pytest.warns(UserWarning, match="Giant"):
         bm.tl.bsp(mdata)
     lines = [line for line in bm.get.summary(mdata).splitlines() if "Giant" in line or "Merged" in line]
-    assert ["Warning" in line and "resolve=True" in line for line in lines] == [True, True]
+    assert ["Warning" in line and "resolve=True" in line for line in lines] == [True]
     bm.tl.rerun(mdata, resolve=True)
     assert "resolve=0.7" in bm.get.summary(mdata)
-    assert "giant bimodules, merged signals, lost pairs" in bm.get.summary(mdata)
+    assert "separate signals" in bm.get.summary(mdata)
     assert "were split by resolve. Their parts are in bimodules 0, 1" in bm.get.explain(mdata, "y0")
 
 

@@ -229,7 +229,7 @@ def test_bad_values(refuses):
 
 def test_raw_counts_get_a_hint():
     x, y = planted_arrays()
-    with pytest.warns(UserWarning, match="'y' looks like raw counts.*normalize_total") as caught:
+    with pytest.warns(UserWarning, match="'y' looks like raw counts.*auto=True.*lognorm") as caught:
         bm.tl.bsp(two_modalities(x, np.random.default_rng(0).poisson(20, y.shape)))
     assert __file__ in {warning.filename for warning in caught}
 
@@ -279,7 +279,7 @@ def test_the_wrong_object(refuses):
     mdata = planted()
     with pytest.raises(TypeError, match="Expected a MuData, not AnnData"):
         bm.tl.bsp(mdata["x"])
-    refuses(MuData({**mdata.mod, "z": modality(np.eye(60), "z")}), ValueError, r"has 3.*mods=\(x, y\)")
+    refuses(MuData({**mdata.mod, "z": modality(np.eye(60), "z")}), ValueError, r"has 3.*mods=\('x', 'y'\)")
     mdata.uns["notes"] = "mine"
     refuses(mdata, ValueError, "not a bimodules result", key_added="notes")
 

@@ -9,6 +9,7 @@ from anndata import ImplicitModificationWarning
 from mudata import MuData
 from scipy import sparse
 
+from .._advice import argument, either
 from .._messages import quote, warn
 
 FORMAT = 3
@@ -32,7 +33,7 @@ def check_key(mdata: MuData, key: object) -> None:
     """Refuse a key that could not be saved, or that holds something other than a run."""
     if not isinstance(key, str) or key in ("", ".", "..") or set(key) & set("/\\\0") or key.startswith("__"):
         raise ValueError(
-            f"key_added={key!r} cannot be saved to h5mu or zarr. Use a plain name such as 'bsp'."
+            f"{argument('key_added', key)} cannot be saved to h5mu or zarr. Use a plain name such as 'bsp'."
         )
     if key in mdata.uns and not _is_run(mdata.uns[key]):
         raise ValueError(
@@ -47,8 +48,9 @@ def read_run(mdata: MuData, key: str) -> Mapping[str, Any]:
     run = mdata.uns.get(key)
     if not _is_run(run):
         others = [name for name, entry in mdata.uns.items() if _is_run(entry)]
-        hint = f", or pass as key one of {quote(others)}" if others else ""
-        raise KeyError(f"No result under mdata.uns[{key!r}]. Run bm.tl.bsp(mdata) first{hint}.")
+        hint = f", or pass as {argument('key')} one of {quote(others)}" if others else ""
+        call = either("bm.tl.bsp(mdata)", "'bimodules run'")
+        raise KeyError(f"No result under mdata.uns[{key!r}]. Run {call} first{hint}.")
     _check_format(run, key)
     return run
 

@@ -57,8 +57,9 @@ class Profile:
         if self.kind != Kind.OTHER:
             return self.n_features >= 3
         filled = np.nan_to_num(self.values)
-        skewed_share = np.mean(filled.mean(axis=0) > np.median(filled, axis=0))
-        return bool(self.n_features >= _LEAST_TO_NORMALISE and skewed_share > 0.75)
+        means, variances = filled.mean(axis=0), filled.var(axis=0)
+        is_like_counts = (means > np.median(filled, axis=0)) | (np.abs(variances - means) < means / 2)
+        return bool(self.n_features >= _LEAST_TO_NORMALISE and is_like_counts.mean() > 0.75)
 
     @property
     def normalisation(self) -> str | None:
@@ -103,4 +104,6 @@ def side_to_rank(profiles: Sequence[Profile], n_samples: int) -> tuple[int, str]
     # Ties are broken at random, which drowns the signal where there are many.
     if max(x.tied_share, y.tied_share) > 0.25:
         return int(y.tied_share <= x.tied_share), "it has fewer zeros and ties"
-    return int(y.kurtosis >= x.kurtosis), "it has the heavier tails"
+    if max(x.kurtosis, y.kurtosis) > 1.5 * min(x.kurtosis, y.kurtosis):
+        return int(y.kurtosis > x.kurtosis), "it has the heavier tails"
+    return int(y.kind == Kind.GENES or x.kind != Kind.GENES), "well as the other"

@@ -73,7 +73,7 @@ def permutation_null(
     needed = permutations_needed(found["log10_p"].to_numpy(), null, _USUAL_LEVEL)
     if needed and (least := found["q_value"].min()) > _USUAL_LEVEL:
         logger.warning(
-            f"The permutations limit the q-values: with {count(n_permutations, 'permutation')}, none can "
-            f"fall under {least:.2g}. To reach {_USUAL_LEVEL:g} takes "
+            f"The permutations limit the q-values: with {count(n_permutations, 'permutation')}, no "
+            f"q-value can fall under {least:.2g}. To reach {_USUAL_LEVEL:g} takes "
             f"{argument('n_permutations', needed)} or more."
         )

@@ -16,7 +16,7 @@ def stats_of(mdata, **settings):
 
 def test_a_giant_gets_a_warning_whose_cure_works():
     mdata = shared_factor()
-    with pytest.warns(UserWarning, match="Giant bimodule: .* merged in 1 of 1 .* 90 x 60.*resolve=True"):
+    with pytest.warns(UserWarning, match="Giant bimodule: .* merged in 1 bimodule .* 90 x 60.*auto=True, or resolve=True"):
         assert stats_of(mdata)["giant"]
     assert not stats_of(mdata, resolve=True)["giant"]
     for i in range(3):
@@ -34,7 +34,7 @@ def test_removing_what_all_features_share_ends_the_giant_too(cure):
 
 def test_searches_that_outgrow_max_size_get_the_warning_whose_cure_works():
     mdata = shared_factor()
-    with pytest.warns(UserWarning, match="150 searches outgrew max_size.*resolve=True"):
+    with pytest.warns(UserWarning, match="150 searches grew past the largest size.*resolve=True"):
         assert stats_of(mdata, max_size=20)["giant"]
     assert stats_of(mdata, max_size=20, resolve=True)["n_lost"] == 0
     assert {f"y{i}" for i in range(30)} <= set(bm.get.members(mdata)["feature"])

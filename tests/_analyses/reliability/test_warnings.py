@@ -35,7 +35,7 @@ def test_heavy_tails_get_a_warning_whose_cure_works():
         ((), "transform={'rna': 'rank'}"),
         (("atac",), "transform={'rna': 'rank'}"),
         (("rna",), "transform={'atac': 'rank'}"),
-        (("rna", "atac"), "Filter out rare features"),
+        (("rna", "atac"), "auto=True, or min_samples=8"),
     ],
 )
 def test_the_cure_ranks_expression_and_never_binary_features(binary, cure):
@@ -84,6 +84,6 @@ def test_beside_sparse_genes_the_cure_is_to_rank_the_dense_modality():
     rng = np.random.default_rng(0)
     genes = rng.exponential(size=(100, 400)) * (rng.random((100, 400)) < 0.05)
     mdata = MuData({"prot": modality(rng.lognormal(0, 2, (100, 30)), "p"), "rna": modality(genes, "g")})
-    with pytest.warns(UserWarning, match=r"not mostly zeros, as in transform=\{'prot': 'rank'\}"):
+    with pytest.warns(UserWarning, match=r"auto=True, or transform=\{'prot': 'rank'\}"):
         bm.tl.bsp(mdata)
     assert not stats_of(mdata, transform={"prot": "rank"})["heavy_tails"]

@@ -58,7 +58,7 @@ def _auto_or(run: Run, cure: str) -> str:
 def tails_verdict(run: Run) -> Verdict:
     """Judge the check that comes before the search."""
     check, stats = "Heavy tails", run["stats"]
-    times = f"{stats['tail_inflation']:.1f} times"
+    times = f"{stats['tail_inflation']:,.{int(stats['tail_inflation'] < 10)}f} times"
     text = f"With samples shuffled, pairs pass p < {LEVEL:g} {times} as often as they should"
     if not stats["heavy_tails"]:
         return Verdict(check, "passed", f"{text}, which is within the limit.")
@@ -70,7 +70,7 @@ def tails_verdict(run: Run) -> Verdict:
             check, "passed", f"{text}. The q-values allow for that.", "Go by them, not by p-values."
         )
     elif "to_rank" in stats:
-        advice = _auto_or(run, f"{argument('min_samples')} to leave out rare features")
+        advice = _auto_or(run, f"{argument('min_samples', 8)} to leave out rare features")
         advice += " Check the covariates for outliers."
     else:
         advice = str(stats.get("tails_cure", _auto_or(run, "rank one modality that is not genotypes")))
