@@ -36,7 +36,8 @@ def mediate(
 
     A candidate passes if the genotype acts on it, and if the targets follow it *given* the genotype, in the
     direction that mediation predicts and more than they follow genes elsewhere. A linked eQTL does not,
-    however strong. A gene downstream of the true mediator may, but leaves more of the effect.
+    however strong, unless it tells the causal genotype better than any marker. A gene downstream of the true
+    mediator may pass too, but leaves more of the effect.
 
     Measurement error in a mediator raises its ``share_left`` and weakens its test, so that full mediation
     looks partial. A precisely measured target can then outrank its own noisy cause.
@@ -52,8 +53,8 @@ def mediate(
     targets
         The genes whose effect is to be explained. By default those of the signal that are not near it.
     window
-        A feature is near within so many bases of the variants that are linked to the lead, or of the
-        members. For a yeast cross, take about 50,000.
+        A feature is near within so many bases of the span of the members, or of the variants with r² of at
+        least 0.1 with the lead. For a yeast cross, take about 50,000.
 
     Returns
     -------

@@ -19,6 +19,7 @@ from ..._run.features import read_standardised
 from ..._run.positions import modality_positions
 from ..._run.rows import members_of
 from ...core.arrays import Floats, Mask, X, Y
+from ...core.resolve.signals import CLUMP_R2
 from ...core.standardise import Recipe
 from . import mediation
 from .sharing import sharing_with_genes
@@ -60,7 +61,9 @@ class _Cause(NamedTuple):
     nuisance: Floats
     """Other causes of the same genes."""
     locus: pd.DataFrame
-    """The positions of its variants."""
+    """The positions of the variants around it."""
+    linked: pd.DataFrame
+    """Those of the variants that genes are near to."""
     genes: pd.Index
     members: pd.Index
     """All the bimodule's genes."""
@@ -165,13 +168,14 @@ def _causes(
             mediation.leading_axes(study.take(X, x), least, study.df)
             for least in (_TESTED_AXES, _CONDITIONED_AXES)
         )
-        yield _Cause(number, None, genotype, nuisance, variants.loc[x], y, y)
+        yield _Cause(number, None, genotype, nuisance, variants.loc[x], variants.loc[x], y, y)
         return
     leads = study.take(X, stored.leads[number])
     for (signal, name), lead in zip(stored.leads[number].items(), leads, strict=True):
         locus = variants.iloc[study.linked(variants, variants.index.get_loc(name))]
         genes = _index(stored.genes_of(number, signal)["feature"])
-        yield _Cause(number, signal, lead[None], leads, locus, genes, y)
+        linked = locus[(study.take(X, locus.index) @ lead) ** 2 >= CLUMP_R2]
+        yield _Cause(number, signal, lead[None], leads, locus, linked, genes, y)
 
 
 def _test(
@@ -185,12 +189,12 @@ def _test(
     window: int,
 ) -> Iterator[tuple[Any, ...]]:
     """Yield each candidate's name, the number of its targets, and the results."""
-    local = y.near(cause.locus, window)
+    local = y.near(cause.linked, window)
     if wanted is not None:
         targets = cause.genes[cause.genes.isin(wanted)]
     else:
         targets = cause.genes if local is None else cause.genes[~cause.genes.isin(y.positions.index[local])]
-    near, names = local if source is y else source.near(cause.locus, window), source.positions.index
+    near, names = local if source is y else source.near(cause.linked, window), source.positions.index
     if named is not None:
         names = named[named.isin(names)]
     elif near is not None:
