@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats32, Indices, Pair, X, Y, pair_of, positions
 from ..procedure import Block, Data, Origin
-from .scores import CHANCE_Z, SAME, UNRELATED, Scores, similarity
+from .cuts import part_of
+from .scores import CHANCE_Z, SAME, UNRELATED, Scores, score, similarity
 
 _BLOCK = 256  # candidates in one matrix product
 _WEAKEST = 0.5  # a shared y feature needs this share of the r² of a candidate's weakest other one
@@ -29,16 +31,24 @@ def join(
     """Add each candidate to the most similar of the stronger ones, unless it holds another signal."""
     found = sorted(found, key=lambda candidate: -candidate.scores.total)
 
-    def is_same(weaker: Candidate, stronger: Scores, alike: float) -> bool:
-        if not UNRELATED <= alike < SAME:
-            return alike >= SAME
-        return not data.describe([weaker.pair], lambda block: is_significant_given(block, stronger))[0]
+    def stands_apart(weaker: Scores, stronger: Scores, block: Block) -> bool:
+        """Compare by the members that follow the weaker more: its search also took in some of the other's."""
+        block = block._replace(rows=cache(block.rows))
+        x, y = (
+            np.abs(block.rows(side) @ weaker[1 - side]) > np.abs(block.rows(side) @ stronger[1 - side])
+            for side in (X, Y)
+        )
+        if not x.any() or not y.any():
+            return False
+        block = part_of(block, x, y)
+        return similarity(score(block), stronger) < SAME and is_significant_given(block, stronger)
 
     groups: dict[int, list[Pair]] = {}
     for i, (candidate, related) in enumerate(zip(found, _related(found, data.df), strict=True)):
         alike = {j: similarity(found[j].scores, candidate.scores) for j in related if j in groups}
         head = max(alike, key=alike.__getitem__, default=i)
-        if head != i and not is_same(candidate, found[head].scores, alike[head]):
+        test = partial(stands_apart, candidate.scores, found[head].scores)
+        if alike.get(head, 0) < UNRELATED or data.describe([candidate.pair], test)[0]:
             head = i
         groups.setdefault(head, []).append(candidate.pair)
     return [found[head]._replace(pair=_union(pairs)) for head, pairs in groups.items()]

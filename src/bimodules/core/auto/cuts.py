@@ -26,7 +26,7 @@ def cut(
     while waiting:
         block, scores = waiting.pop()
         for x, y in _proposals(block, chance):
-            halves = [(half, score(half)) for half in (_part(block, x, y), _part(block, ~x, ~y))]
+            halves = [(half, score(half)) for half in (part_of(block, x, y), part_of(block, ~x, ~y))]
             (_, stronger), (weak_half, weaker) = sorted(halves, key=lambda half: -half[1].total)
             alike = similarity(stronger, weaker)
             if alike < UNRELATED or (alike < SAME and is_significant_given(weak_half, stronger)):
@@ -36,7 +36,8 @@ def cut(
             yield block, scores
 
 
-def _part(block: Block, x: Mask, y: Mask) -> Block:
+def part_of(block: Block, x: Mask, y: Mask) -> Block:
+    """Return the block of some members."""
     rows = block.rows(X)[x], block.rows(Y)[y]
     return Block(block.x[x], block.y[y], block.r[np.ix_(x, y)], rows.__getitem__)
 
