@@ -32,7 +32,8 @@ def cells(second="adt", n=200):
     """Counts of genes and antibodies in two cell types, with a shared depth, an empty cell and a gap."""
     rng = np.random.default_rng(0)
     depth, is_b = rng.lognormal(0, 0.5, (n, 1)), rng.random((n, 1)) < 0.4
-    rna = rng.poisson(depth * 0.3 * rng.lognormal(0, 1, 150) * np.where(is_b & (np.arange(150) < 15), 8, 1))
+    levels = np.where(np.arange(150) < 15, 0.3, 0.3 * rng.lognormal(0, 1, 150))
+    rna = rng.poisson(depth * levels * np.where(is_b & (np.arange(150) < 15), 8, 1))
     adt = rng.poisson(depth * 30 * rng.gamma(9, 1 / 9, (n, 24)) * np.where(is_b & (np.arange(24) < 3), 6, 1))
     rna[0], rna[4:, -1] = 0, 0
     mdata = mudata.MuData({"rna": modality(sparse.csr_matrix(rna), "g"), second: modality(adt, "p")})
