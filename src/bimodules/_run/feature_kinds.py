@@ -33,7 +33,7 @@ KINDS = {kind.name.lower(): kind for kind in Kind}
 
 # By a word in the modality's name, or in 10x's ``feature_types``. "Markers" may be variants or antibodies.
 _WORDS = {
-    Kind.VARIANTS: "snp snps snv snvs geno genotype genotypes variant variants dosages",
+    Kind.VARIANTS: "snp snps snv snvs geno genotype genotypes variant variants dosages founder founders genoprobs",
     Kind.PEAKS: "atac peak peaks chip",
     Kind.PROTEINS: "prot protein proteins adt cite antibody antibodies surface",
     Kind.OTHER: "mirna mutation mutations somatic cnv cna",
@@ -93,6 +93,9 @@ def _are_genotypes(values: Floats) -> bool:
         return False
     span, distances = np.ptp(known), np.abs(known - np.rint(known))
     if distances.any():
+        # Founder probabilities are nearly all 0, 1/2 or 1.
+        if span <= 1 and np.mean(np.abs(2 * known - np.rint(2 * known)) < 0.02) > 0.8:
+            return bool(np.mean(np.abs(known - 0.5) < 0.01) > 0.05)
         # Most dosages lie near a call. Fractions, such as methylation, stop at 1.
         return bool(1.5 < span <= 2 and np.mean(distances < 0.1) > 0.6)
     # Counts thin out towards their highest value, which some variants have in many samples.

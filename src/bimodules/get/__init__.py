@@ -8,7 +8,9 @@ from ._enrichment import enrichment_summary, gene_set_enrichment, go_enrichment
 from ._eqtl import eqtl_summary, eqtls
 from ._explain import explain
 from ._graph import adjacency, graph
+from ._hotspots import hotspots
 from ._hubs import hubs
+from ._mediation import mediation
 from ._null_p_values import null_p_values
 from ._overview import overview
 from ._positions import positions, spans
@@ -34,7 +36,9 @@ __all__ = [
     "gene_set_enrichment",
     "go_enrichment",
     "graph",
+    "hotspots",
     "hubs",
+    "mediation",
     "members",
     "null_bimodules",
     "null_p_values",

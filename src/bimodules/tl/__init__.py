@@ -6,9 +6,11 @@ from ._bsp import bsp
 from ._enrichment import gene_set_enrichment, go_enrichment
 from ._eqtl import pairwise_eqtl
 from ._fine_map import fine_map
+from ._hotspots import hotspots
 from ._link import link
 from ._locality import annotate_locality, chromosome_spans
 from ._match_samples import match_samples
+from ._mediate import mediate
 from ._permutation_null import permutation_null
 from ._recovery import recovery
 from ._rerun import rerun
@@ -25,8 +27,10 @@ __all__ = [
     "fine_map",
     "gene_set_enrichment",
     "go_enrichment",
+    "hotspots",
     "link",
     "match_samples",
+    "mediate",
     "pairwise_eqtl",
     "permutation_null",
     "project",
