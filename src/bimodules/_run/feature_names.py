@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from .._advice import argument
 from .._genome.identifiers import as_text, name_columns
 from .._messages import quote
 from .._mudata.features import current_names, locate, modality
@@ -53,6 +54,18 @@ def tested_var(mdata: MuData, key: str, side: int) -> pd.DataFrame:
     mod, tested = read_mods(mdata, key)[side], tested_features(mdata, key)[side]
     var = mdata.mod[mod].var.reset_index(drop=True) if mod in mdata.mod else pd.DataFrame()
     return var.reindex(locate(mdata, mod, tested)).set_axis(tested)
+
+
+def check_name_column(mdata: MuData, name_column: str | None, key: str) -> None:
+    """Refuse a column of names that neither of the run's modalities has."""
+    known = dict.fromkeys(
+        name for mod in read_mods(mdata, key) if mod in mdata.mod for name in mdata.mod[mod].var
+    )
+    if name_column is not None and name_column not in known:
+        raise KeyError(
+            f"{argument('name_column', name_column)} is in neither modality's var. "
+            f"They have {quote(known, 10) or 'no columns'}."
+        )
 
 
 def feature_symbols(mdata: MuData, mod: str, names: Any, column: str | None = None) -> np.ndarray:
