@@ -1,12 +1,13 @@
-"""Whether the warnings fire where they should, and their cures work. See docs/validation.md.
+"""Whether p-values hold their level, warnings fire where they should, and cures work. See docs/validation.md.
 
-python benchmarks/calibration.py [FOLDER] [--only tails q_values giants merging]
+python benchmarks/calibration.py [FOLDER] [--only levels gaps tails q_values giants merging]
 """
 
 import argparse
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +18,12 @@ from mudata import MuData
 import bimodules as bm
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from support import misleading_data, real_data
+from support import misleading_data, null_designs, real_data, studies
 
 Rows = Iterator[dict[str, Any]]
 
 N_DRAWS = 100
+N_COHORTS = 8  # of each design, which gives every tool 2,000 null tests or more
 LINEAGES = {"B": ("CD19", "MS4A1"), "NK": ("CD56", "GNLY"), "myeloid": ("CD14", "LYZ")}
 
 
@@ -37,6 +39,48 @@ def search(mdata: MuData, **settings: Any) -> str:
 def suggested_background(mdata: MuData) -> float:
     table = bm.tl.scan_background(mdata)
     return table["background_cor"][table["suggested"]].item()
+
+
+def levels(_: Path, designs: Iterable[str] = null_designs.SETTINGS) -> Rows:
+    """Give the percentage of null p-values under 0.05 and 0.01."""
+    for design in designs:
+        cohorts = [null_designs.searched(design, seed) for seed in range(N_COHORTS)]
+        for tool in null_designs.TOOLS:
+            p = np.concatenate([tool(*cohort) for cohort in cohorts])
+            at_5, at_1 = 100 * np.mean(p <= 0.05), 100 * np.mean(p <= 0.01)
+            holds = len(p) >= 2000 and 2.5 <= at_5 <= 7.5 and at_1 <= 2
+            yield {
+                "design": design,
+                "tool": tool.__name__,
+                "n": len(p),
+                "5%": at_5,
+                "1%": at_1,
+                "holds": holds,
+            }
+
+
+def gaps(shared: Path) -> Rows:
+    """TCGA's mRNA against shuffled proteins, with 40 genes and 30 proteins blank in the same 100 samples."""
+    tcga, planted = studies.tcga(shared), slice(-5, None)
+    for (has_gaps, has_pairs), settings in product(
+        [(False, False), (True, False), (False, True), (True, True)],
+        [{"missing": "mean", "resolve": True, "n_permutations": 10}, {"auto": True}],
+    ):
+        counts = []
+        for seed in range(10):
+            mdata = studies.shuffled(tcga, "protein", seed)
+            x, y = mdata["mrna"], mdata["protein"]
+            if has_pairs:
+                y.X[:, planted] += x.X[:, planted] / x.X[:, planted].std(axis=0) * y.X[:, planted].std(axis=0)
+            if has_gaps:
+                x.X[:100, :40], y.X[:100, :30] = np.nan, np.nan
+            search(mdata, mods=("mrna", "protein"), **settings)
+            table, members = bm.get.bimodules(mdata), bm.get.members(mdata).groupby("bimodule")["feature"]
+            pairs = [{*pair} for pair in zip(x.var_names[planted], y.var_names[planted], strict=True)]
+            found = sum(any(pair <= set(names) for _, names in members) for pair in pairs)
+            counts.append((len(table), (table["q_value"] <= 0.1).sum(), found))
+        totals = dict(zip(["in 10 runs", "at q <= 0.1", "of 50 pairs"], np.sum(counts, axis=0), strict=True))
+        yield {"gaps": has_gaps, "planted": has_pairs, "auto": "auto" in settings, **totals}
 
 
 def tails(shared: Path) -> Rows:
@@ -124,18 +168,20 @@ def merging(_: Path) -> Rows:
 
 
 def main() -> None:
-    studies = {study.__name__: study for study in (tails, q_values, giants, merging)}
+    parts = {part.__name__: part for part in (levels, gaps, tails, q_values, giants, merging)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", nargs="?", type=Path, default=Path("../shared"), help="holds the real data")
-    parser.add_argument("--only", nargs="+", choices=studies, default=list(studies))
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--n-jobs", type=int)
     args = parser.parse_args()
-    if {"tails", "giants"} & set(args.only) and not (args.folder / "data").is_dir():
-        parser.error(f"{args.folder} has no folder 'data'. Name another, or use --only q_values merging.")
+    if {"gaps", "tails", "giants"} & set(args.only) and not (args.folder / "data").is_dir():
+        parser.error(
+            f"{args.folder} has no folder 'data'. Name another, or use --only levels q_values merging."
+        )
     bm.settings.verbosity, bm.settings.progress, bm.settings.n_jobs = "error", False, args.n_jobs
     warnings.filterwarnings("ignore", module="mudata")
     for name in args.only:
-        table = pd.DataFrame(studies[name](args.folder))
+        table = pd.DataFrame(parts[name](args.folder))
         print(f"{name}\n{table.round(3).to_string(index=False)}\n", flush=True)
 
 

@@ -200,3 +200,10 @@ def test_real_outcomes_are_found_and_shuffled_ones_are_not(shared, load, outcome
     print(f"q = {real['q_value'].min():.2g}; shuffled: {share:.3f} under 0.05, KS p {uniformity.min():.2f}")
     assert real["q_value"].min() < 0.01
     assert uniformity.min() > 0.01 / len(uniformity)
+
+
+def test_an_outcome_of_donors_that_the_run_did_not_know_of_draws_a_warning(mdata):
+    mdata.obs["patient_id"] = np.arange(80) // 4
+    bm.tl.associate(mdata, "sick")
+    with pytest.warns(UserWarning, match="Repeated samples.*related='patient_id'"):
+        bm.tl.associate(mdata, mdata.obs["patient_id"].rename("treated") % 2 == 0)

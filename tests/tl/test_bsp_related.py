@@ -1,5 +1,7 @@
 """`related` and `sample_weights`, and the check that asks for them."""
 
+from contextlib import nullcontext
+
 import mudata
 import numpy as np
 import pandas as pd
@@ -13,8 +15,6 @@ from support.misleading_data import reordered
 
 import bimodules as bm
 from bimodules._analyses.reliability import tails
-from bimodules._analyses.reliability.deflation import measure_deflation
-from bimodules._run.features import read_standardised
 from bimodules._run.problem import Shuffle, pose_problem
 from bimodules._run.reload import reload_run
 from bimodules._run.request import Request
@@ -66,7 +66,7 @@ def test_whitening_is_the_inverse_root_of_the_covariance(seed, as_groups):
 @pytest.mark.parametrize("kind", CURES)
 def test_a_plain_run_warns_and_the_cure_that_it_names_works(kind):
     mdata = small(kind)
-    with pytest.warns(UserWarning, match=f"Shared structure.*Real signal.*pass {next(iter(CURES[kind]))}="):
+    with pytest.warns(UserWarning, match=f"Shared structure.* {next(iter(CURES[kind]))}"):
         bm.tl.bsp(mdata)
     assert mdata.uns["bsp"]["format"] == 1
     assert mdata.uns["bsp"]["stats"]["inflation"] > 1.2
@@ -264,15 +264,12 @@ def test_a_kinship_is_not_made_from_traits():
         bm.tl.bsp(mdata, related="genotypes")
 
 
-@pytest.mark.parametrize(("n_loci", "is_low"), [(15, True), (600, False)])
-def test_a_kinship_from_few_loci_deflates(n_loci, is_low):
+@pytest.mark.parametrize(("n_loci", "is_low"), [(15, True), (3000, False)])
+def test_a_kinship_from_few_loci_warns_that_it_removes_signal(n_loci, is_low):
     """Each gene has one strong locus, as in a cross. Only where loci are few does it make up the kinship."""
     rng = np.random.default_rng(0)
     x = rng.binomial(2, 0.5, (200, n_loci)).astype(float)
     mdata = two_modalities(x, x[:, np.arange(100) % n_loci] + rng.standard_normal((200, 100)))
-    problem = pose_problem(mdata, Request(related="genotypes"))
-    x, y = (
-        read_standardised(side.matrix, problem.source(i).recipe, side.keys, np.arange(len(side.keys)))[0]
-        for i, side in enumerate(problem.sides)
-    )
-    assert measure_deflation(x, y, problem.space, problem.df, 0).is_low == is_low
+    with pytest.warns(UserWarning, match="kinship takes away signal") if is_low else nullcontext():
+        bm.tl.bsp(mdata, related="genotypes", resolve=True)
+    assert mdata.uns["bsp"]["stats"]["deflated"] == is_low

@@ -57,6 +57,10 @@ class Whitening(NamedTuple):
         """The number of each sample's group, if K is one of groups."""
         return self.axes.indices.astype(np.int64) if sparse.issparse(self.axes) else None
 
+    def with_axes(self) -> "Whitening":
+        """Return the same map, with K = I if it has none, as weights need not apply to every vector."""
+        return Whitening.of_groups(self.scales, np.arange(len(self.scales))) if self.axes is None else self
+
     def relations(self) -> Relations | None:
         """Return K in the form that `of` takes."""
         if self.axes is None or sparse.issparse(self.axes):

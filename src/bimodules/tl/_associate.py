@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from .._analyses.activity.annotations import depths, may_be_identifiers, obs_columns
+from .._analyses.activity.annotations import depths, may_be_identifiers, obs_columns, repeating_donors
 from .._analyses.activity.circular import measuring_features
 from .._analyses.activity.follows import screen_columns
 from .._analyses.activity.model import Association, Model, association_table
@@ -41,7 +41,7 @@ def associate(
     gets the F test of the outcome in a linear model that also holds the run's covariates and these. After a
     run with `related` or `sample_weights` it is a mixed model, with a variance ratio for each score and
     Satterthwaite's degrees of freedom. Otherwise samples count as independent, which the cells of one donor
-    are not.
+    are not: an outcome that is constant within a column of donors then draws a warning.
 
     Parameters
     ----------
@@ -99,6 +99,11 @@ def associate(
     nuisance = pd.concat([removed.loc[samples], covariate_table(mdata, covariates, samples)], axis=1)
     if coded is not None:
         _check_testable(coded, nuisance.to_numpy(np.float64), removed.shape[1])
+        if "related" not in read_run(mdata, key)["params"] and (donors := repeating_donors(mdata, coded)):
+            warn(
+                f"Repeated samples: {coded.name!r} is the same for all samples of each {donors!r}, but they "
+                f"count as independent, so p-values are too small. Run bm.tl.bsp with related={donors!r}."
+            )
 
     problem, values = compute_scores(mdata, key, numbers)
     scores = values.transpose(0, 2, 1)

@@ -83,7 +83,7 @@ def usable_outcomes(columns: Mapping[str, pd.Series]) -> Iterator[Outcome]:
 
 def may_be_identifiers(outcome: Outcome, problem: Problem) -> bool:
     """Say whether the categories could name samples or donors, and so must not be shown."""
-    label = re.sub("(?<=[a-z])(?=[A-Z])", " ", outcome.name.rpartition(":")[2]).lower()
+    label = _words(outcome.name)
     related = problem.fitted.names.get("related", "") if problem.fitted else ""
     if outcome.name.rpartition(":")[2] == related.rpartition(":")[2]:
         return True
@@ -95,3 +95,18 @@ def may_be_identifiers(outcome: Outcome, problem: Problem) -> bool:
     levels = np.array(outcome.categories)[outcome.codes[:1000]]
     in_names = all(level in sample for level, sample in zip(levels, outcome.columns.index, strict=False))
     return bool(_IDENTIFIER.search(label)) or are_numbered or in_names
+
+
+def repeating_donors(mdata: MuData, outcome: Outcome) -> str | None:
+    """Name a column of donors, if there is one whose repeated samples always have the same outcome."""
+    for name, donors in obs_columns(mdata, outcome.columns.index).items():
+        if _IDENTIFIER.search(_words(name)) and not _CLASS.search(_words(name)):
+            groups = outcome.columns.loc[donors.index].groupby(donors, observed=True)
+            is_repeated = max(2, len(outcome.categories)) < groups.ngroups <= len(donors) / 1.5
+            if is_repeated and name != outcome.name and groups.min().equals(groups.max()):
+                return name
+    return None
+
+
+def _words(name: str) -> str:
+    return re.sub("(?<=[a-z])(?=[A-Z])", " ", name.rpartition(":")[2]).lower()

@@ -45,10 +45,7 @@ class Model:
         else:
             self._rows, self._n_samples = np.arange(len(rows)), len(rows)
             scores, whitening = scores[:, rows], None if whitening is None else whitening.among(rows)
-        if whitening is not None and whitening.axes is None:
-            # Weights need not apply to a score: that of genotypes is as precise in every sample. So K = I.
-            whitening = Whitening.of_groups(whitening.scales, np.arange(len(rows)))
-        self._whitening = whitening
+        self._whitening = None if whitening is None else whitening.with_axes()
         self._nuisance = basis if whitening is None else whitening.basis_of(basis)
         self._scores, kept = self._residuals(scores)
         self._squares = np.where(kept > 1e-10, np.vecdot(self._scores, self._scores), np.nan)

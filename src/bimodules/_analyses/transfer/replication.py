@@ -12,6 +12,7 @@ from ..._run.rows import members_of, rows_among, split_members
 from ..._runtime.threads import Threads
 from ...core.arrays import X, Y
 from ...core.null import Level
+from ...core.relatedness import corrected_sum_of_squares
 from .members import Found
 from .shuffling import MIN_DIMS, log10_p
 
@@ -51,7 +52,10 @@ def replication_table(
         x, y = (found[side].rows[kept[side]].astype(np.float64) for side in (X, Y))
         r = x @ y.T
         statistic = float(np.vdot(r, r))
-        measures[i, [0, 3]] = np.sqrt(statistic / r.size), log10_p(x, y, statistic / divisor)
+        measures[i, 0] = np.sqrt(statistic / r.size)
+        if problem.space.whitening is not None:
+            statistic = corrected_sum_of_squares(x, y, problem.space)
+        measures[i, 3] = log10_p(x, y, statistic / divisor)
         if len(pairs := edges_of[numbers[i]][seen[edges_of[numbers[i]]]]):
             now = r[np.searchsorted(kept[X], ends[X][pairs]), np.searchsorted(kept[Y], ends[Y][pairs])]
             then = stored_r[pairs]
