@@ -57,5 +57,4 @@ def hotspots(mdata: MuData, *, level: Literal["locus", "x", "y"] = "locus", key:
     loci = stored["loci"].astype({"chrom": object})
     loci["lead"] = current_names(mdata, x, loci["lead"])
     listed = genes.groupby("hotspot")["feature"].agg(", ".join).astype(object)
-    loci.insert(loci.columns.get_loc("bimodule"), "genes", listed.reindex(loci.index, fill_value=""))
-    return loci
+    return loci.assign(genes=listed.reindex(loci.index, fill_value=""))

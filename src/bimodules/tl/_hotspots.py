@@ -65,9 +65,9 @@ def hotspots(
     window = check_window(window, "body")
     if Kind.VARIANTS not in kinds_of_run(mdata, key):
         raise ValueError(
-            f"Hotspots need a run whose first modality holds genotypes, and {read_mods(mdata, key)[0]!r} does "
-            "not seem to. Other features share cell types and batches with the genes, so nearly all would "
-            "pass. For those, the bimodules are the answer."
+            f"Hotspots need a run whose first modality holds genotypes, and {read_mods(mdata, key)[0]!r} "
+            "does not seem to. Other features share cell types and batches with the genes, so nearly all "
+            "would pass. For those, the bimodules are the answer."
         )
     check_genotypes(mdata, key, "The search for hotspots")
     entry = hotspot_entry(mdata, key, float(alpha), float(fdr), window, Machinery(n_jobs, max_memory))

@@ -31,7 +31,7 @@ def remove_local_effects(
     """Regress each gene, in place, on its best local variant and on the two that flank its window.
 
     Otherwise linkage would carry a strong local eQTL beyond the window, and factors would spread it to other
-    genes. In a cross, the flanking markers stand between all that is inside the window and all that is outside.
+    genes. In a cross, the flanking markers stand between what is inside the window and what is outside.
     Both sides are sorted by position.
     """
     ranges = local_ranges(gene_loci, variant_loci, window)

@@ -27,9 +27,12 @@ def beyond_factors(genes: Floats32, factors: Floats32, lead: Floats32, df: int) 
         along, leverage = inverse @ (design.T @ (weights * z)), np.vecdot(design @ inverse, design)
         # Each gene is compared with the fit to the others.
         kept = 1 - weights * leverage
-        t = np.abs(z - design @ along) / np.sqrt(kept * (kept + leverage) * (1 + along @ along))
+        effects = z - design @ along
+        t = np.abs(effects) / np.sqrt(kept * (kept + leverage) * (1 + along @ along))
         weights = (_OUTLIER_Z / np.maximum(t, _OUTLIER_Z)) ** 2
-    return 2 * special.stdtr(df_left, -t / max(1, np.median(t) / _MEDIAN_ABS_Z))
+    p_values = 2 * special.stdtr(df_left, -t / max(1, np.median(t) / _MEDIAN_ABS_Z))
+    # A gene that merely fails to follow its factors is not affected.
+    return np.where(effects * r > 0, p_values, 1)
 
 
 def in_all(genes: Floats32, lead: Floats32, shuffled: Floats32, chance: float, df: int) -> Floats:

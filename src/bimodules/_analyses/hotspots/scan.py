@@ -70,7 +70,11 @@ def find_hotspots(
         # In a small study, unlinked leads correlate enough to lend each other genes.
         others = np.linalg.qr(np.delete(leads, number, axis=0)[: variants.df // _SAMPLES_PER_LEAD].T)[0]
         lead = unit_rows(leads[[number]] - leads[[number]] @ others @ others.T)
-        distal = np.delete(np.arange(len(plain.genes.vectors)), slice(*plain.genes.local[clump.lead]))
+        is_distal = np.ones(len(plain.genes.vectors), dtype=bool)
+        for start, stop in plain.genes.local[clump.variants]:
+            is_distal[start:stop] = False
+        if not len(distal := np.flatnonzero(is_distal)):
+            continue
         genes = plain.genes.vectors[distal]
         tests = [members.beyond_factors(genes, factors, lead[0], variants.df)]
         if (excess := plain.scores(lead, np.array([clump.lead]))[0] - threshold) > 0:

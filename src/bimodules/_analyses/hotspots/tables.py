@@ -87,6 +87,7 @@ def hotspot_entry(
         "score": lead_scores,
         "p_value": null.p_value(lead_scores),
         "n_y": sizes,
+        "genes": text_column([", ".join(names[Y][hotspot.genes]) for hotspot in found]),
         "bimodule": pd.array(list(_holders(mdata, key, names, found)), dtype="Int64"),
     }
     genes = {
