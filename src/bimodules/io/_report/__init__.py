@@ -15,6 +15,11 @@ from ..._text import FilePath
 from ..._validate import check_count
 from . import formats
 from .content import gather
+from .search_index import SearchIndex
+
+_MOST_BYTES = 9_500_000  # mail servers commonly stop at 10 MB
+_SCRIPTS = ("search.js", "downloads.js", "report.js")
+_INDEX = '<script type="application/json" id="index">'
 
 
 def write_report(
@@ -24,25 +29,30 @@ def write_report(
     *,
     title: str | None = None,
     max_plotted: int = 200,
+    name_column: str | None = None,
     key: str = "bsp",
     which: Which = "representative",
 ) -> None:
     """Write a run as one HTML file, which any browser opens with no network.
 
-    It holds what was run, the checks with their verdicts, a table that can be sorted and searched by gene,
-    each bimodule's members, signals, terms and plots, and a methods paragraph. It shows what the tools that
-    you ran have stored, so run those first. It names no sample, and says what it leaves out of a large run.
+    It opens with what was found, whether to trust it and the main results. A table follows, which can be
+    searched by gene, position or term; then the checks, the settings, a methods paragraph, and each bimodule
+    with its members and figures, which a reader can save. It shows what the tools that you ran have stored,
+    so run those first. It names no sample or donor, and says what it leaves out of a large run.
 
     Parameters
     ----------
     path
         The file, such as ``"report.html"``. One that exists is replaced.
     bimodule
-        The number of one bimodule, or several, to report only these.
+        The number of one bimodule, or several, to report only these, in this order. By default the
+        largest come first.
     title
         The heading. By default it names the two kinds of feature.
     max_plotted
         The first so many bimodules get plots and longer tables, at up to 20 kB each.
+    name_column
+        The column of ``var`` that names the features. By default their symbol, or else their name.
 
     Examples
     --------
@@ -56,12 +66,17 @@ def write_report(
     numbers = select_ids(mdata, bimodule, key=key, which=which).unique()
     with replacing(path) as draft:
         draft.touch()  # A folder that cannot be written to is refused before the work.
-        page = _render(gather(mdata, key, numbers, max_plotted) | {"title": title})
-        n_bytes = draft.write_bytes(page.encode("utf-8", "xmlcharrefreplace"))
+        content, index = gather(
+            mdata, key, numbers, max_plotted, name_column, keep_order=bimodule is not None
+        )
+        n_bytes = draft.write_bytes(
+            _page(content | {"title": title}, index).encode("utf-8", "xmlcharrefreplace")
+        )
     logger.info(f"Wrote {path} ({format_bytes(n_bytes)}).")
 
 
-def _render(content: dict[str, Any]) -> str:
+def _page(content: dict[str, Any], index: SearchIndex) -> str:
+    """Fill in the template, and give the room that is left to the members' names."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -73,6 +88,17 @@ def _render(content: dict[str, Any]) -> str:
     )
     environment.filters |= formats.FILTERS
     # The page allows this one script, by its hash, and nothing from a network.
-    script = (files(__name__) / "templates" / "report.js").read_text(encoding="utf-8")
+    script = "".join((files(__name__) / "templates" / name).read_text("utf-8") for name in _SCRIPTS)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    return environment.get_template("report.html").render(content, script=script, script_hash=digest)
+    template = environment.get_template("report.html")
+    page = template.render(content, script=script, script_hash=digest)
+    longest = index.longest_list(_MOST_BYTES - len(page.encode("utf-8", "replace")))
+    if any(max(card.facts["n_x"], card.facts["n_y"]) > longest for card in content["cards"]):
+        content["notes"].append(
+            f"Each side of a bimodule names its {longest:,} strongest members. The search and the downloads "
+            "lack the others."
+        )
+        page = template.render(content, script=script, script_hash=digest)
+    for note in content["notes"]:
+        logger.info(note)
+    return page.replace(_INDEX, _INDEX + index.write(longest), 1)

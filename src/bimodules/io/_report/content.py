@@ -1,6 +1,8 @@
 """All that the templates show, gathered from a stored run."""
 
-from contextlib import suppress
+import re
+from collections import Counter
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -9,193 +11,198 @@ import pandas as pd
 from mudata import MuData
 
 from ... import get
-from ..._analyses.activity.scores import compute_scores
-from ..._analyses.reliability.verdicts import verdicts
-from ..._analyses.signals import signal_tables
-from ..._drawing import GenomeLine, shorten, with_middles
+from ..._analyses.reliability.verdicts import Q_LEVEL, verdicts
 from ..._messages import count, logger
-from ..._mudata.features import current_names
-from ..._mudata.store import read_mods, read_run
-from ..._run.feature_kinds import Kind, kinds_of_run
-from ..._run.feature_names import feature_labels
+from ..._mudata.store import read_run
+from ..._run.feature_kinds import Kind
 from . import run_figures
 from .bimodule_figures import figures_of
-from .members import Names, member_table, name_lists
+from .features import Features, features_of, find_loci, member_table, within
+from .results import Row, by_bimodule, stored_results
+from .samples import Measured, measure
+from .search_index import SearchIndex
 from .sketch import Sketch
 
 _MOST_BIMODULES = 5_000
-_ROWS_WITH_PLOTS, _ROWS_WITHOUT = 8, 2
-_GENES_OF_A_TERM = 6
-_FEWEST_FOR_SIZES = 8
-_NOUNS = {Kind.VARIANTS: "variant", Kind.PEAKS: "peak", Kind.GENES: "gene", Kind.PROTEINS: "protein"}
+_N_HIGHLIGHTS = 9
+_N_TOP = {
+    Kind.VARIANTS: 1,
+    Kind.PEAKS: 1,
+}  # the next variants only repeat the lead, and peaks have long names
+_LIKELY_SHARED = 0.8  # the usual threshold of colocalisation
 
 
-class Excerpt(NamedTuple):
-    """The first rows of a table, and how many it has."""
+class Names(NamedTuple):
+    """The members of one side whose weights have one sign, strongest first."""
 
-    rows: list[dict[str, Any]]
-    n_all: int
+    direction: str
+    labels: np.ndarray
 
 
 class Card(NamedTuple):
-    """One bimodule."""
+    """One bimodule. Pairs are for x and for y."""
 
     number: int
-    facts: dict[str, Any]
+    facts: Row
+    is_plotted: bool
     n_gone: int
+    top: list[list[str]]
+    """The strongest members, with a mark on those that go down."""
+    reach: str
+    local: list[str]
+    """As `_reach` gives them."""
     members: list[list[Names]]
-    signals: Excerpt
-    terms: Excerpt
+    rows: dict[str, list[Row]]
+    """Its ``loci`` and ``signals``, and its part of each table of `stored_results`."""
     figures: list[Sketch]
 
 
-def gather(mdata: MuData, key: str, asked: pd.Index, max_plotted: int) -> dict[str, Any]:
+def gather(
+    mdata: MuData, key: str, asked: pd.Index, max_plotted: int, name_column: str | None, *, keep_order: bool
+) -> tuple[dict[str, Any], SearchIndex]:
     """Return the variables of ``report.html``. What can no longer be computed is left out, with a note."""
-    run, mods, numbers = read_run(mdata, key), read_mods(mdata, key), asked[:_MOST_BIMODULES]
-    facts = get.bimodules(mdata, numbers, key=key)
-    facts = facts.assign(**get.overview(mdata, numbers, key=key))
-    nouns = _nouns(kinds_of_run(mdata, key), mods)
-    if nouns[0] == _NOUNS[Kind.VARIANTS]:
-        # The next strongest variants only repeat the lead.
-        facts["top_x"] = facts["top_x"].map(lambda top: top.split(", ")[0].removesuffix(" (-)"), "ignore")
-    members, plotted, notes = member_table(mdata, key, numbers), numbers[:max_plotted], list[str]()
-    placed = _positions(mdata, key)
-    signals, leads, scores = _from_the_data(mdata, key, members, plotted, notes)
-    members = _located(members.merge(leads, how="left", on=["bimodule", "side", "feature"]), placed)
-    genome = GenomeLine(pd.concat(placed)) if any(map(len, placed)) else None
-
-    sides = members.groupby(["bimodule", "side"]).indices
-    n_rows = {number: _ROWS_WITH_PLOTS if number in plotted else _ROWS_WITHOUT for number in numbers}
-    signals_of, terms_of = _excerpts(signals, n_rows), _excerpts(_terms(mdata, key, members), n_rows)
-    n_gone, cards = members.groupby("bimodule")["is_gone"].sum(), []
-    for number, row in facts.to_dict("index").items():
-        own = [members.iloc[sides[number, side]] for side in (0, 1)]
-        figures = list(figures_of(own, nouns, scores.get(number), genome)) if number in plotted else []
-        names = [name_lists(side) for side in own]
-        cards.append(Card(number, row, n_gone[number], names, signals_of[number], terms_of[number], figures))
-
-    notes += _left_out(len(asked), len(numbers), len(plotted), members)
-    for note in notes:
-        logger.info(note)
-    return {
-        "version": version("bimodules"),
-        "run": run,
-        "mods": mods,
-        "nouns": nouns,
-        "n_found": int(run["bimodules"]["representative"].sum()),
-        "from_every_feature": not run["params"]["skip_covered_seeds"]
-        and all(np.array_equal(seeds, 1) for seeds in run["params"]["seeds"].values()),
-        "preparation": [mdata.mod[mod].uns for mod in mods if mod in mdata.mod],
-        "checks": verdicts(mdata, key),
-        "known": set(facts.columns[facts.notna().any()]),
-        "figures": _run_figures(mdata, key, facts, placed, nouns),
-        "cards": cards,
-        "notes": notes,
-    }
-
-
-def _nouns(kinds: tuple[Kind, Kind], mods: tuple[str, str]) -> tuple[str, str]:
-    """Return what to call one feature of each side."""
-    x, y = map(_NOUNS.get, kinds)
-    plain = [f"{shorten(mod, 21)} feature" for mod in mods]
-    return (x or plain[0], y or plain[1]) if x != y else (plain[0], plain[1])
-
-
-def _positions(mdata: MuData, key: str) -> list[pd.DataFrame]:
-    """Return, by side, the tested features that have a position, by name."""
-    table = pd.DataFrame(columns=["modality", "feature", "chrom", "normal_chrom", "start", "end"])
-    with suppress(ValueError, KeyError):
-        table = get.positions(mdata, key=key)
-    table = with_middles(table).astype({"start": float, "end": float}).set_index("feature")
-    return [table[table["modality"] == mod].drop(columns="modality") for mod in read_mods(mdata, key)]
-
-
-def _located(members: pd.DataFrame, placed: list[pd.DataFrame]) -> pd.DataFrame:
-    return members.join(pd.concat(placed, keys=[0, 1]), on=["side", "feature"])
-
-
-def _from_the_data(
-    mdata: MuData, key: str, members: pd.DataFrame, plotted: pd.Index, notes: list[str]
-) -> tuple[pd.DataFrame, pd.DataFrame, dict[int, np.ndarray]]:
-    """Return the signals, the rank of each x member's signal, and the scores, where the values are there."""
-    has_lost = members.groupby("bimodule")["is_gone"].any()
-    whole, x = has_lost.index[~has_lost], read_mods(mdata, key)[0]
-    if has_lost.any():
+    run, features = read_run(mdata, key), features_of(mdata, key, name_column)
+    facts = get.bimodules(mdata, asked, key=key)
+    if not keep_order:
+        is_unsure = facts["q_value"] > Q_LEVEL if "q_value" in facts else np.zeros(len(facts))
+        facts = facts.iloc[np.lexsort((-facts[f"n_{'xy'[features.traits]}"], is_unsure))]
+    numbers = facts.index[:_MOST_BIMODULES]
+    facts = facts.loc[numbers].assign(**get.overview(mdata, numbers, name_column=name_column, key=key))
+    members, plotted = member_table(mdata, key, numbers, features), numbers[:max_plotted]
+    notes = _left_out(len(asked), len(numbers), len(plotted))
+    n_gone = members.groupby("bimodule")["is_gone"].sum()
+    if n_gone.any():
         notes.append(
-            f"Members of {count(int(has_lost.sum()), 'bimodule')} were removed from the data after the "
+            f"Members of {count(int((n_gone > 0).sum()), 'bimodule')} were removed from the data after the "
             "search. Those bimodules are listed as they were found, but with no signals or scores."
         )
-    if len(whole):
+
+    tables = stored_results(mdata, key, numbers, features, name_column)
+    tables |= {"loci": find_loci(members, features), "signals": facts.iloc[:0].reset_index()}
+    measured: dict[int, Measured] = {}
+    if len(whole := plotted[n_gone[plotted] == 0]):
+        with_signals = features.kinds[0] == Kind.VARIANTS and "credible_sets" not in run
         try:
-            signals, scored = get.signals(mdata, whole, key=key), plotted.intersection(whole)
-            leads = signal_tables(mdata, key, scored)[1]
-            scores = compute_scores(mdata, key, scored).values if len(scored) else np.empty((2, 0, 0))
+            measured, tables["signals"] = measure(
+                mdata, key, features, members, facts["follows"][whole], with_signals
+            )
         except (ValueError, KeyError) as error:
             # The reason may quote samples, so it stays out of a page that is made to be sent.
             logger.warning(str(error.args[0]))
             notes.append("The data has changed since the search, so signals and scores are left out.")
-        else:
-            ranks = signals[["bimodule", "lead"]].assign(signal=signals.groupby("bimodule").cumcount())
-            leads = (
-                leads.assign(lead=current_names(mdata, x, leads["lead"])).merge(ranks).drop(columns="lead")
-            )
-            return (
-                signals.assign(lead=feature_labels(mdata, x, signals["lead"])),
-                leads.assign(side=0, feature=current_names(mdata, x, leads["feature"])),
-                dict(zip(scored, np.moveaxis(scores, 2, 0), strict=True)),
-            )
-    nothing = members[["bimodule", "side", "feature"]].iloc[:0]
-    return nothing, nothing.assign(signal=0), {}
+
+    rows, gap = {name: by_bimodule(table) for name, table in tables.items()}, features.gap
+    records = members[
+        ["label", "weight", "strength", "chrom", "start", "end", "middle", "place"]
+    ].to_records()
+    places, cards = members.groupby(["bimodule", "side"]).indices, []
+    for number, row in facts.to_dict("index").items():
+        sides, of_card = (
+            [records[places[number, side]] for side in (0, 1)],
+            {name: rows[name][number] for name in rows},
+        )
+        loci, signals, is_plotted = of_card["loci"], of_card["sets"] or of_card["signals"], number in plotted
+        figures = figures_of(sides, features, loci, signals, measured.get(number)) if is_plotted else []
+        reach, local = _reach(sides, features, of_card, gap)
+        top = [_top(side, kind) for side, kind in zip(sides, features.kinds, strict=True)]
+        names = [_by_direction(side, kind) for side, kind in zip(sides, features.kinds, strict=True)]
+        cards.append(
+            Card(number, row, is_plotted, n_gone[number], top, reach, local, names, of_card, figures)
+        )
+
+    content: dict[str, Any] = {
+        "version": version("bimodules"),
+        "run": run,
+        "mods": features.mods,
+        "nouns": features.nouns,
+        "traits": features.traits,
+        "is_variants": [kind == Kind.VARIANTS for kind in features.kinds],
+        "is_peaks": [kind == Kind.PEAKS for kind in features.kinds],
+        "chromosomes": list(features.chromosomes.values()),
+        "found": run["bimodules"][run["bimodules"]["representative"]],
+        "q_level": Q_LEVEL,
+        "p_shared": _LIKELY_SHARED,
+        "n_highlights": _N_HIGHLIGHTS,
+        "followed": Counter(text.split(": ")[0] for text in facts["follows"].dropna()).most_common(),
+        "is_by_size": not keep_order,
+        "covariates": _covariates(run["covariates"]),
+        "choices": get.choices(mdata, key=key).to_dict("records") if "choices" in run else [],
+        "from_every_feature": not run["params"]["skip_covered_seeds"]
+        and all(np.array_equal(seeds, 1) for seeds in run["params"]["seeds"].values()),
+        "preparation": [mdata.mod[mod].uns for mod in features.mods if mod in mdata.mod],
+        "checks": verdicts(mdata, key),
+        "known": {
+            *facts.columns[facts.notna().any()],
+            *(name for name, table in tables.items() if len(table)),
+        },
+        "colocs": tables["colocs"].to_dict("records"),
+        "hotspots": tables["hotspots"].to_dict("records"),
+        "figures": run_figures.figures_of(run, facts, features),
+        "cards": cards,
+        "notes": notes,
+    }
+    follows = facts["follows"].dropna().rename("name").rename_axis("bimodule").reset_index().assign(term="")
+    terms = pd.concat(
+        [table[["bimodule", "term", "name"]].astype(object) for table in (tables["terms"], follows)],
+        ignore_index=True,
+    )
+    return content, SearchIndex(
+        mdata,
+        key,
+        features,
+        members,
+        tables["loci"],
+        terms,
+        is_whole=bool(content["found"].index.isin(numbers).all()),
+    )
 
 
-def _terms(mdata: MuData, key: str, members: pd.DataFrame) -> pd.DataFrame:
-    """Return the GO terms and gene sets, best first, with a few genes as people read them."""
-    tables = [
-        read(mdata, members["bimodule"].unique(), key=key)
-        for read in (get.go_enrichment, get.gene_set_enrichment)
-        if read.__name__ in read_run(mdata, key)
+def _top(side: np.ndarray, kind: Kind) -> list[str]:
+    marked: dict[str, str] = {}  # one drug at five doses is five features with one label
+    for label, weight in side[["label", "weight"]][:40].tolist():
+        marked.setdefault(label, label + " (-)" * (weight < 0 and kind != Kind.VARIANTS))
+    return list(marked.values())[: _N_TOP.get(kind, 4)]
+
+
+def _by_direction(side: np.ndarray, kind: Kind) -> list[Names]:
+    if kind == Kind.VARIANTS or np.isnan(side["weight"]).any():
+        return [Names("", side["label"])]
+    parts = {"up": side["weight"] >= 0, "down": side["weight"] < 0}
+    return [Names(direction, side["label"][chosen]) for direction, chosen in parts.items() if chosen.any()]
+
+
+def _reach(
+    sides: list[np.ndarray], features: Features, rows: dict[str, list[Row]], gap: float
+) -> tuple[str, list[str]]:
+    """Say whether most genes of a locus are local or distant and, if distant, which lie near the lead."""
+    if not rows["loci"] or features.kinds[side := rows["loci"][0]["side"]] != Kind.VARIANTS:
+        return "", []
+    genes = sides[1 - side][sides[1 - side]["chrom"] >= 0]
+    if 2 * len(within(genes, rows["loci"][0], gap)) >= len(genes):
+        return "local" if len(genes) else "", []
+    lead = features.tested[0].iloc[rows["sets"][0]["row"]] if rows["sets"] else sides[side][0]
+    return "distant", list(within(genes, lead, gap / 4)["label"][:3])
+
+
+def _covariates(stored: Mapping[str, Any]) -> list[str]:
+    """Name columns, never categories. Many columns of 0 and 1 may be donors, each under their name."""
+    is_indicator = np.isin(stored["values"], (0, 1)).all(axis=0).tolist()
+    names = [
+        (re.sub("^remove_depth:.*", "depth", str(name)).partition("="), indicator)
+        for name, indicator in zip(stored["names"], is_indicator, strict=True)
     ]
-    if not any(map(len, tables)):
-        return members.iloc[:0]
-    table = pd.concat([own for own in tables if len(own)]).sort_values("p_value", kind="stable")
-    labels = dict(zip(members["feature"], members["label"], strict=True))
-    genes = (text.split(", ", _GENES_OF_A_TERM)[:_GENES_OF_A_TERM] for text in table["genes"])
-    return table.assign(genes=[[labels.get(name, name) for name in names] for names in genes])
+    n_bare = sum(indicator and not sign for (_, sign, _), indicator in names)
+    shown = [column for (column, sign, _), indicator in names if sign or not indicator or n_bare == 1]
+    return [*dict.fromkeys(shown), *[f"{n_bare:,} indicators"] * (n_bare > 1)]
 
 
-def _excerpts(table: pd.DataFrame, n_rows: dict[int, int]) -> dict[int, Excerpt]:
-    groups = table.groupby("bimodule")
-    sizes = groups.size().to_dict()
-    excerpts = {number: Excerpt([], sizes.get(number, 0)) for number in n_rows}
-    for row in table[groups.cumcount() < table["bimodule"].map(n_rows)].to_dict("records"):
-        excerpts[row["bimodule"]].rows.append(row)
-    return excerpts
-
-
-def _run_figures(
-    mdata: MuData, key: str, facts: pd.DataFrame, placed: list[pd.DataFrame], nouns: tuple[str, str]
-) -> list[Sketch]:
-    figures = []
-    if len(facts) and all(map(len, placed)):
-        figures.append(run_figures.association_map(get.edges(mdata, facts.index, key=key), placed, nouns))
-    if len(facts) >= _FEWEST_FOR_SIZES:
-        figures.append(run_figures.sizes(facts, read_run(mdata, key).get("null_bimodules"), nouns))
-    return figures
-
-
-def _left_out(n_asked: int, n_listed: int, n_plotted: int, members: pd.DataFrame) -> list[str]:
+def _left_out(n_asked: int, n_listed: int, n_plotted: int) -> list[str]:
     notes = []
     if n_listed < n_asked:
         notes.append(f"Only the first {n_listed:,} of {n_asked:,} bimodules are listed.")
     if n_plotted < n_listed:
         notes.append(
-            f"Of {count(n_listed, 'bimodule')}, the first {n_plotted:,} have plots. The others have none, "
-            f"and list at most {_ROWS_WITHOUT} signals and {_ROWS_WITHOUT} terms."
-        )
-    if not members["listed"].all():
-        longest = members.groupby(["bimodule", "side"])["listed"].sum().max()
-        notes.append(
-            f"Each side of a bimodule names its {longest:,} strongest members. The search does not find the "
-            f"{int((~members['listed']).sum()):,} others."
+            f"Of {count(n_listed, 'bimodule')}, the first {n_plotted:,} have plots and signals. The others "
+            "have shorter tables."
         )
     return notes

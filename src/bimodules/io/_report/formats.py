@@ -1,14 +1,14 @@
 """How the templates write numbers. What is missing becomes empty text."""
 
 import math
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from ..._drawing import shorten
 from ..._messages import count
+from .features import with_chr
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -23,20 +23,31 @@ def _power_of_ten(log10: float) -> str:
     return f"{mantissa}\N{MULTIPLICATION SIGN}10{str(math.floor(log10) + int(carry)).translate(_RAISED)}"
 
 
-def _locus(text: str) -> str:
-    """Write ``chr2:40614675-42814027 (+1 more)`` in Mb or kb, with the digits that tell its ends apart."""
-    if not (found := re.fullmatch(r"(.*):(\d+)(?:-(\d+))?(.*)", text)):
-        return text
-    start, end = int(found[2]), int(found[3] or found[2])
+def _locus(chrom: str, start: int, end: int) -> str:
+    """Write a stretch in Mb or kb, with the digits that tell its ends apart. It is rounded outwards."""
+    name = shorten(with_chr(chrom))
     if end - start < 1000:
-        return f"{found[1]}:{start:,}" + (f"\N{EN DASH}{end:,}" if end > start else "") + found[4]
+        return f"{name}:{start:,.0f}" + (f"\N{EN DASH}{end:,.0f}" if end > start else "")
     unit, size, decimals = ("Mb", 1e6, 2 + (end - start < 20_000)) if end > 2e6 else ("kb", 1e3, 0)
-    return f"{found[1]}:{start / size:,.{decimals}f}\N{EN DASH}{end / size:,.{decimals}f} {unit}{found[4]}"
+    step = size / 10**decimals
+    low, high = math.floor(start / step) * step / size, math.ceil(end / step) * step / size
+    return f"{name}:{low:,.{decimals}f}\N{EN DASH}{high:,.{decimals}f}\N{NO-BREAK SPACE}{unit}"
 
 
-def _top(names: str) -> str:
+def _marked(name: str, limit: int = 48) -> str:
     """Keep the mark of a negative weight on the line of its name."""
-    return shorten(names, 80).replace(" (-)", "\N{NO-BREAK SPACE}(\N{MINUS SIGN})")
+    return shorten(name, limit).replace(" (-)", "\N{NO-BREAK SPACE}(\N{MINUS SIGN})")
+
+
+def _setting(value: Any) -> str:
+    """Write what ``auto`` chose. Of a choice of samples, only their number."""
+    if isinstance(value, pd.Series):
+        return count(int(value.sum()), "sample")
+    if isinstance(value, Mapping):
+        return ", ".join(f"{mod}: {_setting(each)}" for mod, each in value.items())
+    if isinstance(value, tuple | list):
+        return ", ".join(map(str, value))
+    return {"True": "yes", "False": "no", "None": "none"}.get(str(value), str(value))
 
 
 def _or_empty(write: Callable[..., str]) -> Callable[..., str]:
@@ -49,10 +60,15 @@ _WRITERS: dict[str, Callable[..., str]] = {
     "whole": lambda n: f"{int(n):,}",
     "count": count,
     "decimals": lambda value, n=2: f"{value:.{n}f}",
+    "digits": lambda value: f"{value:.2f}" if value >= 0.01 else f"{value:.2g}",
     "general": lambda value: f"{value:.4g}",
     "log10_probability": _power_of_ten,
     "probability": lambda p: _power_of_ten(math.log10(p)) if p > 0 else "0",
     "locus": _locus,
-    "top": _top,
+    "marked": _marked,
+    "percent": lambda share: f"{share:.0%}",
 }
-FILTERS: dict[str, Any] = {name: _or_empty(write) for name, write in _WRITERS.items()}
+FILTERS: dict[str, Any] = {name: _or_empty(write) for name, write in _WRITERS.items()} | {
+    "setting": _setting,
+    "names": lambda names: ", ".join(map(_marked, names)),
+}

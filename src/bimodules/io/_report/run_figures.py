@@ -1,18 +1,36 @@
 """The figures of a whole run. A dot links to its bimodule."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from ..._drawing import GenomeLine
+from ..._run.rows import rows_among
+from .features import Features
 from .sketch import Scale, Sketch
 
-_WIDTH, _HEIGHT, _LEFT, _FLOOR = 510, 380, 56, 342
-_MOST_DOTS = 20_000
+_WIDTH, _HEIGHT, _LEFT, _FLOOR = 550, 400, 56, 362
+_MOST_DOTS, _FEWEST_FOR_SIZES = 20_000, 8
 
 
-def association_map(edges: pd.DataFrame, placed: list[pd.DataFrame], nouns: tuple[str, str]) -> Sketch:
-    """Draw each y member against its strongest partner. `placed` has each side's positions, by name."""
-    edges = edges[edges["x"].isin(placed[0].index) & edges["y"].isin(placed[1].index)]
+def figures_of(run: Mapping[str, Any], facts: pd.DataFrame, features: Features) -> list[Sketch]:
+    """Draw what there is data for, of the bimodules that index `facts`."""
+    figures, edges = [], run["edges"][run["edges"]["bimodule"].isin(facts.index)]
+    for side, tested in zip("xy", features.tested, strict=True):
+        edges = edges.assign(
+            **{f"{side}_place": tested["place"].to_numpy()[rows_among(tested.index, edges[side])]}
+        )
+    if features.genome and len(edges := edges.dropna(subset=["x_place", "y_place"])):
+        figures.append(_association_map(edges, features.genome, features.nouns))
+    if len(facts) >= _FEWEST_FOR_SIZES:
+        figures.append(_sizes(facts, run.get("null_bimodules"), features.nouns))
+    return figures
+
+
+def _association_map(edges: pd.DataFrame, line: GenomeLine, nouns: tuple[str, str]) -> Sketch:
+    """Draw each y member against its strongest partner."""
     best = edges.iloc[np.argsort(-edges["r"].abs().to_numpy())].drop_duplicates(["bimodule", "y"])
     caption = (
         f"A dot is a {nouns[1]} of a bimodule, against its strongest {nouns[0]}. Local effects make the "
@@ -20,16 +38,12 @@ def association_map(edges: pd.DataFrame, placed: list[pd.DataFrame], nouns: tupl
     )
     caption += f" The strongest {_MOST_DOTS:,} of {len(best):,} are drawn." if len(best) > _MOST_DOTS else ""
     sketch, best = Sketch(_WIDTH, _HEIGHT, "Where the bimodules lie", caption), best.head(_MOST_DOTS)
-    lines = [GenomeLine(own) for own in placed]
-    x, y = Scale(*lines[0].limits, _LEFT, _WIDTH - 14), Scale(*lines[1].limits, _FLOOR, 6)
-    sketch.mark_genome(lines[0], x, y)
-    sketch.mark_genome(lines[1], x, y, upright=True)
-    sketch.frame(x, y, *(f"{noun}s: {line.title}" for noun, line in zip(nouns, lines, strict=True)))
+    x, y = Scale(*line.limits, _LEFT, _WIDTH - 14), Scale(*line.limits, _FLOOR, 6)
+    sketch.mark_genome(line, x, y)
+    sketch.mark_genome(line, x, y, upright=True)
+    sketch.frame(x, y, *(f"{noun}s: {line.title}" for noun in nouns))
 
-    across, up = (
-        scale.at(line.place(own).loc[best[side]])
-        for scale, line, own, side in zip((x, y), lines, placed, "xy", strict=True)
-    )
+    across, up = x.at(best["x_place"]), y.at(best["y_place"])
     kinds = best["locality"].astype(object) if "locality" in best else pd.Series("sample", best.index)
     if "locality" in best:
         sketch.key = {"cis": "cis", "distal": "distal"}
@@ -41,9 +55,9 @@ def association_map(edges: pd.DataFrame, placed: list[pd.DataFrame], nouns: tupl
     return sketch
 
 
-def sizes(table: pd.DataFrame, shuffled: pd.DataFrame | None, nouns: tuple[str, str]) -> Sketch:
+def _sizes(table: pd.DataFrame, shuffled: pd.DataFrame | None, nouns: tuple[str, str]) -> Sketch:
     """Draw the two sizes of each bimodule, and of those that shuffled runs found."""
-    sketch = Sketch(_WIDTH, _HEIGHT, "How large they are", "A dot is a bimodule. Click it to go there.")
+    sketch = Sketch(_WIDTH, _HEIGHT, "How large they are", "A dot is a bimodule.")
     found = np.log10(table[["n_x", "n_y"]].to_numpy(dtype=float))
     false = found[:0] if shuffled is None else np.log10(shuffled[["n_x", "n_y"]].to_numpy(dtype=float))
     largest = np.vstack([found, false]).max(axis=0, initial=1)

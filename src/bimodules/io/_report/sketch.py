@@ -24,15 +24,6 @@ class Shape(NamedTuple):
     bimodule: int | None
 
 
-class Label(NamedTuple):
-    """A piece of text. Its `style` holds the CSS classes that align it."""
-
-    x: int
-    y: int
-    text: str
-    style: str
-
-
 class Scale(NamedTuple):
     """One axis: the values `low` and `high` lie at the pixels `first` and `last`."""
 
@@ -72,11 +63,13 @@ class Sketch:
     key: dict[str, str] = field(default_factory=dict)
     """What each CSS class of colour means."""
     shapes: list[Shape] = field(default_factory=list)
-    labels: list[Label] = field(default_factory=list)
+    labels: dict[str, list[tuple[int, int, str]]] = field(default_factory=dict)
+    """Places and texts, by the CSS classes that align them."""
 
     def dots(self, style: str, x: Any, y: Any, bimodule: int | None = None) -> None:
         """Add dots, as lines of no length with round ends."""
-        pixels = dict.fromkeys(zip(*_whole(x, y), strict=True))
+        # Sorted, or their order would match samples across figures, and so spell out their genotypes.
+        pixels = sorted(set(zip(*_whole(x, y), strict=True)))
         if path := "".join(f"M{a} {b}h0" for a, b in pixels):
             self.shapes.append(Shape(f"dots {style}", path, bimodule))
 
@@ -88,8 +81,8 @@ class Sketch:
 
     def write(self, style: str, x: Any, y: Any, texts: Sequence[str]) -> None:
         """Add labels."""
-        places = _whole(x, y, np.zeros(len(texts)))[:2]
-        self.labels += [Label(a, b, text, style) for a, b, text in zip(*places, texts, strict=False)]
+        across, down, _ = _whole(x, y, np.zeros(len(texts)))
+        self.labels.setdefault(style, []).extend(zip(across, down, texts, strict=True))
 
     def frame(self, x: Scale, y: Scale, x_title: str, y_title: str) -> None:
         """Draw and name both axes."""
@@ -135,4 +128,6 @@ def text_widths(texts: Sequence[str]) -> np.ndarray:
 
 
 def _whole(*pixels: Any) -> list[list[int]]:
-    return [np.rint(own).astype(int).tolist() for own in np.broadcast_arrays(*map(np.atleast_1d, pixels))]
+    lists = [np.rint(values).astype(int).ravel().tolist() for values in pixels]
+    n = max(map(len, lists)) if all(lists) else 0
+    return [values if len(values) == n else values[:1] * n for values in lists]

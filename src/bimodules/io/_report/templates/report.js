@@ -1,102 +1,181 @@
-"use strict";
-// The page reads without this script, which adds sorting, search, and links that open what they point at.
-const all = (selector, root = document) => Array.from(root.querySelectorAll(selector));
-const body = document.querySelector("#bimodules tbody");
-const search = document.getElementById("search");
-const entries = all("#bimodules tbody tr").map((row) => ({
-  row,
-  card: document.getElementById(row.querySelector("a").hash.slice(1)),
-}));
+// The page reads without this script, which adds sorting, search, buttons, and links that open what they point at.
+const [body, search] = ["#bimodules tbody", "#search"].map((selector) => document.querySelector(selector));
+const entries = all("#bimodules tbody tr").map((row) => {
+  const number = +row.querySelector("a").textContent;
+  return { number, row, card: document.getElementById(`b${number}`), hits: [] };
+});
+const byNumber = new Map(entries.map((entry) => [entry.number, entry]));
+const whole = (n) => n.toLocaleString("en");
+const listed = (parts) => parts.flatMap((part, i) => (i ? [", ", part] : [part]));
 let sorted = entries;
+let isFiltered = false;
+
+// Text is only ever appended as text, so no name can become markup.
+function make(tag, properties, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  children.flat(Infinity).forEach((child) => element.append(child));
+  return element;
+}
+const button = (text, action) => make("button", { onclick: ({ target }) => action(target) }, text);
+const links = (numbers) => [
+  listed(numbers.slice(0, 8).map((number) => make("a", { href: `#b${number}` }, `${number}`))),
+  numbers.length > 8 ? ` and ${whole(numbers.length - 8)} more` : "",
+];
 
 function sortBy(header) {
   const isNumber = header.classList.contains("number");
   const before = header.getAttribute("aria-sort");
-  const rising = before ? before === "descending" : !("largestFirst" in header.dataset);
+  const ascending = before ? before === "descending" : !("largestFirst" in header.dataset);
   all("#bimodules th").forEach((other) => other.removeAttribute("aria-sort"));
-  header.setAttribute("aria-sort", rising ? "ascending" : "descending");
+  header.setAttribute("aria-sort", ascending ? "ascending" : "descending");
   const compare = isNumber ? (a, b) => a - b : new Intl.Collator("en", { numeric: true }).compare;
+  const isLocus = body.querySelector(".locus")?.cellIndex === header.cellIndex;
+  const places = new Map(index.loci.toReversed().map(([number, chromosome, start]) => [number, `${chromosome} ${start}`]));
   const keyed = entries.map((entry) => {
-    const cell = entry.row.cells[header.cellIndex];
-    const text = cell.dataset.value ?? cell.textContent.trim();
-    return { entry, empty: text === "", key: isNumber ? Number(text.replaceAll(",", "")) : text };
+    const text = isLocus ? (places.get(entry.number) ?? "") : valueOf(entry.row.cells[header.cellIndex]);
+    return { entry, empty: text === "", key: text };
   });
-  keyed.sort((a, b) => a.empty - b.empty || (rising ? 1 : -1) * compare(a.key, b.key));
+  keyed.sort((a, b) => a.empty - b.empty || (ascending ? 1 : -1) * compare(a.key, b.key));
   sorted = keyed.map(({ entry }) => entry);
   fillTable();
 }
 
+function valueOf(td) {
+  const text = td.dataset.value ?? td.lastChild?.textContent.trim() ?? "";
+  return td.matches("td.number") && text ? Number(text.replaceAll(",", "")) : text;
+}
+
 function fillTable() {
-  body.replaceChildren(...sorted.filter(({ card }) => !card.hidden).map(({ row }) => row));
-}
-
-function readCard(entry) {
-  const lists = all(".names", entry.card).flatMap((list) => [list.textContent, list.dataset.ids ?? ""]);
-  // An Ensembl id is also found without its version.
-  entry.names = `, ${lists.join(", ")}, `.toLowerCase().replace(/(, ens\w+)(\.\w+)(?=, )/g, "$1$2$1");
-  const others = all(".term, .locus", entry.card).map((part) => part.textContent);
-  entry.text = entry.names + others.join(", ").toLowerCase();
-}
-
-// A whole name finds only itself, so that ERG1 does not bring ERG11. Anything else is found as a part.
-function matcher(word) {
-  const whole = `, ${word.toLowerCase()}, `;
-  const isName = entries.some(({ names }) => names.includes(whole));
-  const test = isName ? ({ names }) => names.includes(whole) : ({ text }) => text.includes(word.toLowerCase());
-  return { word, isName, test };
+  const shown = sorted.filter(({ hits }) => !isFiltered || hits.length);
+  body.replaceChildren(...shown.map(({ row }) => row));
+  document.getElementById("more").textContent = `Show all ${whole(shown.length)}`;
 }
 
 function filter() {
-  if (entries[0].names === undefined) entries.forEach(readCard);
-  const matchers = search.value.split(/[,;]/).flatMap((part) => {
-    const phrase = matcher(part.trim());
-    // A pasted column of genes arrives with spaces between them.
-    const words = entries.some(phrase.test) ? [] : phrase.word.split(/\s+/).map(matcher);
-    return words.some(({ isName }) => isName) ? words : phrase.word ? [phrase] : [];
-  });
-  let shown = 0;
+  const answers = search.value.trim() ? interpret(search.value) : [];
+  isFiltered = answers.length > 0;
+  entries.forEach((entry) => (entry.hits = []));
+  for (const { features = [], terms = [], kind, text, numbers } of answers) {
+    for (const { label, noun, memberships } of features)
+      for (const { number, weight, rank } of memberships)
+        byNumber.get(number).hits.push({ label, detail: [`${noun} no. ${whole(rank + 1)} by strength`, directionOf(weight)].filter(Boolean).join(", ") });
+    for (const [, label, holders] of terms) holders.forEach((number) => byNumber.get(number).hits.push({ label }));
+    if (kind === "position") numbers.forEach((number) => byNumber.get(number).hits.push({ label: text, detail: "in its locus" }));
+  }
   for (const entry of entries) {
-    const found = matchers.filter(({ test }) => test(entry)).map(({ word }) => word);
-    entry.card.hidden = matchers.length > 0 && found.length === 0;
-    entry.row.cells[0].dataset.found = matchers.length > 1 ? found.join(", ") : "";
-    shown += !entry.card.hidden;
+    entry.card.hidden = isFiltered && !entry.hits.length;
+    entry.row.querySelector(".hits")?.remove();
+    const labels = [...new Set(entry.hits.map(({ label }) => label))];
+    const marks = listed(labels.slice(0, 4).map((label) => make("mark", {}, label)));
+    if (labels.length) entry.row.querySelector(".top").prepend(make("span", { className: "hits" }, marks, labels.length > 4 ? ` and ${labels.length - 4} more` : ""));
+    if (entry.card.open) furnish(entry);
   }
+  all("#overview svg a").forEach((link) => link.classList.toggle("dimmed", entryAt(link.getAttribute("href")).card.hidden));
   fillTable();
-  document.getElementById("found").textContent = matchers.length
-    ? `${shown.toLocaleString("en")} of ${entries.length.toLocaleString("en")} match`
-    : "";
+  document.getElementById("found").replaceChildren(...(isFiltered ? describe(answers) : []));
 }
 
-function reveal(hash) {
-  const card = document.getElementById(hash.slice(1));
-  if (!card?.matches("details.bimodule")) return;
-  if (card.hidden) {
-    search.value = "";
-    filter();
+function describe(answers) {
+  const nShown = entries.filter(({ hits }) => hits.length).length;
+  const line = (heading, some, write = ({ text }) => text) =>
+    some.length ? [make("p", {}, make("b", {}, `${heading}: `), listed(some.map(write)))] : [];
+  const missed = (kind) => answers.filter((answer) => answer.kind === kind && !answer.numbers.length);
+  const named = ({ text, features }) => (features?.length === 1 && plain(features[0].label) !== plain(text) ? `${text} = ${features[0].label}` : text);
+  const unnamed = index.sides.filter((side) => !side.namesAll).map((side) => `${side.noun}s`);
+  const unknown = missed("unknown");
+  const hint = answers.length === 1 && unknown.length && asName(`${unknown[0].text}*`);
+  return [
+    make("p", { className: "faint" }, `${whole(nShown)} of ${whole(entries.length)} match`),
+    ...line("Found", answers.filter(({ numbers }) => numbers.length), (answer) => [named(answer), " (in ", links(answer.numbers), ")"]),
+    ...line(`Tested, but in no bimodule${index.isWhole ? "" : " of this page"}`, missed("name"), named),
+    ...line("In no locus", missed("position"), ({ text, nearest }) =>
+      nearest ? [text, " (bimodule ", links([nearest.number]), ` is ${whole(Math.ceil(nearest.distance / 1000))} kb away)`] : text),
+    ...line(unnamed.length ? `Unknown, or among the ${unnamed.join(" or ")} that this page has no room to name` : "Unknown", unknown),
+    ...(hint ? [make("p", { className: "faint" }, `${hint.text} finds the names that start so.`)] : []),
+  ];
+}
+
+// An open bimodule gets its buttons, and its members that the search found are marked.
+function furnish({ number, card, hits }) {
+  const content = card.lastElementChild;
+  if (!card.querySelector(".tools")) {
+    const address = () => `${location.href.split("#")[0]}#b${number}`;
+    const tools = [button("Download members", () => saveMembers(number)), button("Copy link", (target) => copy(target, address()))];
+    content.prepend(make("p", { className: "hits" }), make("p", { className: "tools" }, tools));
+    offerFigures(card);
+    for (const list of all(".members", card)) {
+      const [side, direction, span] = [index.sides[list.dataset.of[0]], list.dataset.of.slice(1), list.querySelector("span")];
+      const names = () => membersOf(number, side).filter((member) => !direction || member.direction === direction).map(({ name }) => name);
+      const expand = (target) => ((span.textContent = names().join(", ")), target.remove(), furnish(byNumber.get(number)));
+      const more = span.textContent.endsWith(", …") ? button("All", expand) : "";
+      list.append(make("small", {}, more, button("Copy", (target) => copy(target, names().map(cell).join("\n")))));
+    }
   }
-  card.open = true;
-  card.scrollIntoView();
+  const marks = hits.slice(0, 50).map(({ label, detail }) => [make("mark", {}, label), detail ? ` (${detail})` : ""]);
+  card.querySelector(".hits").replaceChildren(...listed(marks).flat(), hits.length > 50 ? ` and ${whole(hits.length - 50)} more` : "");
+  const labels = new Set(hits.map(({ label }) => label));
+  for (const span of all(".members > span", card))
+    span.replaceChildren(...listed(span.textContent.split(", ").map((name) => (labels.has(name) ? make("mark", {}, name) : name))));
 }
 
-function copy(button) {
-  const list = document.getElementById(button.dataset.copy) ?? button.parentElement.nextElementSibling;
-  const text = list.matches(".names") ? list.textContent.replaceAll(", ", "\n") : list.innerText;
-  const say = (word) => {
-    button.textContent = word;
-    setTimeout(() => (button.textContent = "Copy"), 1500);
-  };
-  getSelection().selectAllChildren(list);
-  navigator.clipboard?.writeText(text).then(() => say("Copied"), () => say("Selected"));
+function offerFigures(root) {
+  all("figure", root).forEach((figure) => figure.firstElementChild.after(button("SVG", () => saveFigure(figure))));
+}
+
+const entryAt = (hash) => (/^#b\d+$/.test(hash) ? byNumber.get(+hash.slice(2)) : undefined);
+
+// It never scrolls. The browser does, and so knows where Back should return to.
+function reveal(entry) {
+  all("details.current").forEach((card) => card.classList.remove("current"));
+  if (!entry) return;
+  Object.assign(entry.card, { hidden: false, open: true }).classList.add("current");
+  furnish(entry);
+}
+
+// The search lives in the history, which outlasts a reload. An entry with no state has not been visited.
+const remember = (address) => history.replaceState({ query: search?.value ?? "" }, "", address);
+
+function arrive() {
+  const entry = entryAt(location.hash);
+  const isNew = history.state === null;
+  reveal(entry);
+  if (isNew) entry?.card.scrollIntoView();
+  remember();
+}
+
+function onClick(event) {
+  const near = (selector) => event.target.closest(selector);
+  const [link, row] = [near("a[href^='#']"), near("#bimodules tbody tr")?.querySelector("a")];
+  if (event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) {
+    if (row && !link) open(row.href);
+  } else if (link) reveal(entryAt(link.getAttribute("href")));
+  else if (row && getSelection().isCollapsed) row.click();
+  else if (near("#bimodules th")) sortBy(near("th"));
+  else if (near("#more")) near("#bimodules").classList.remove("short");
+  else if (near("#copy-methods")) copy(event.target, document.getElementById("methods-text").innerText);
+  else if (near("#save-table")) saveTable("bimodules", all("#bimodules tr").map(({ cells }) => Array.from(cells, valueOf)));
+  else if (near("summary")) {
+    const card = near("details");
+    if (!card.open) remember(`#${card.id}`), furnish(entryAt(location.hash));
+    else if (location.hash === `#${card.id}`) remember(location.href.split("#")[0]);
+  }
 }
 
 document.documentElement.classList.add("scripted");
-search?.addEventListener("input", filter);
-document.addEventListener("click", ({ target }) => {
-  const [link, header] = [target.closest("a[href^='#']"), target.closest("#bimodules th")];
-  if (link) reveal(link.getAttribute("href"));
-  else if (header) sortBy(header);
-  else if (target.id === "more") target.parentElement.classList.remove("short");
-  else if (target.matches("button.copy")) copy(target);
-});
-addEventListener("hashchange", () => reveal(location.hash));
-reveal(location.hash);
+document.addEventListener("click", onClick);
+if (search) {
+  const overview = document.getElementById("overview");
+  search.addEventListener("input", () => {
+    filter();
+    remember(location.href.split("#")[0]);
+    if (isFiltered) overview.scrollIntoView();
+  });
+  // The browser's own Find opens a bimodule too.
+  document.addEventListener("toggle", ({ target }) => target.open && furnish(entryAt(`#${target.id}`)), true);
+  addEventListener("hashchange", arrive);
+  offerFigures(overview);
+  search.value = history.state?.query ?? "";
+  filter();
+  arrive();
+  entryAt(location.hash)?.card.scrollIntoView();
+}

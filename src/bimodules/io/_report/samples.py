@@ -1,0 +1,148 @@
+"""What the figures need from the values themselves, which are read once. No sample's name leaves here."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from mudata import MuData
+
+from ..._analyses.activity.annotations import MIN_GROUP, depths, obs_columns
+from ..._analyses.activity.scores import scores_of
+from ..._analyses.signals import signal_tables
+from ..._drawing import shorten
+from ..._run.feature_kinds import Kind
+from ..._run.problem import Problem
+from ..._run.reload import Residuals, member_names, reload_run
+from ..._run.rows import rows_among
+from .features import Features
+
+_CORE_X, _CORE_Y, _CANDIDATES, _SAME_VARIANT = 12, 14, 96, 0.9
+_COLOURS = 4
+
+
+class Colouring(NamedTuple):
+    """The samples in groups, by the column that a bimodule follows."""
+
+    column: str
+    styles: np.ndarray
+    """The CSS class of each sample."""
+    key: dict[str, str]
+    """What each class means."""
+
+
+class Core(NamedTuple):
+    """The correlations of the strongest members, y by x."""
+
+    x: list[str]
+    y: list[str]
+    r: np.ndarray
+
+
+class Measured(NamedTuple):
+    """One bimodule."""
+
+    scores: np.ndarray
+    """Side by sample."""
+    colouring: Colouring | None
+    core: Core | None
+
+
+def measure(
+    mdata: MuData, key: str, features: Features, members: pd.DataFrame, follows: pd.Series, with_signals: bool
+) -> tuple[dict[int, Measured], pd.DataFrame]:
+    """Return what to draw for the bimodules that index `follows`, and if asked the signals among their x."""
+    numbers, signals = follows.index, pd.DataFrame(columns=["bimodule"])
+    members, names = members[members["bimodule"].isin(numbers)], member_names(mdata, key, numbers)
+    with reload_run(mdata, key, names) as (_, data):
+        problem, scores = data.problem, scores_of(data, members, numbers)
+        columns = _annotations(mdata, problem) if follows.notna().any() else {}
+        members = members.assign(
+            at=np.where(
+                members["side"], *(rows_among(data.names[side], members["feature"]) for side in (1, 0))
+            )
+        )
+        records, sides = (
+            members[["at", "label", "weight", "place"]].to_records(),
+            members.groupby(["bimodule", "side"]).indices,
+        )
+        measured = {}
+        for i, (number, label) in enumerate(follows.items()):
+            core, strongest = None, [records[sides[number, side]] for side in (0, 1)]
+            if min(map(len, strongest)) >= 2 and max(map(len, strongest)) >= 4:
+                strongest = [
+                    side[: _CANDIDATES if kind == Kind.VARIANTS else most]
+                    for side, kind, most in zip(strongest, features.kinds, (_CORE_X, _CORE_Y), strict=True)
+                ]
+                core = _core(
+                    strongest, [data.take(side, strongest[side]["at"]) for side in (0, 1)], features.kinds
+                )
+            measured[number] = Measured(
+                scores[:, i], _colouring(label, columns, scores[:, i].mean(axis=0)), core
+            )
+        if with_signals:
+            rows = [data.take(side, data.names[side].get_indexer(names[side])) for side in (0, 1)]
+            signals, leads = signal_tables(mdata, key, numbers, Residuals(problem, names, rows))
+            signals = _located(signals, leads, features.tested[0])
+    return measured, signals
+
+
+def _located(signals: pd.DataFrame, leads: pd.DataFrame, tested: pd.DataFrame) -> pd.DataFrame:
+    """Add each lead's label and position, and the labels of its signal's members as ``x``."""
+    held = leads["feature"].map(tested["label"]).groupby([leads["bimodule"], leads["lead"]]).agg(list)
+    signals = signals.join(held.rename("x"), on=["bimodule", "lead"]).join(
+        tested[["label", "chrom", "start"]], on="lead"
+    )
+    return signals.assign(lead=signals["label"])
+
+
+def _core(sides: list[np.ndarray], vectors: list[np.ndarray], kinds: tuple[Kind, Kind]) -> Core:
+    shown, signs = [], []
+    for members, rows, kind, most in zip(sides, vectors, kinds, (_CORE_X, _CORE_Y), strict=True):
+        if kind == Kind.VARIANTS:
+            # The strongest variants are mostly copies of each other.
+            chosen, alike = [0], np.abs(rows @ rows.T) > _SAME_VARIANT
+            while len(chosen) < most and not (covered := alike[chosen].any(axis=0)).all():
+                chosen.append(int(np.argmin(covered)))
+            shown.append(np.array(chosen)[np.argsort(members["place"][chosen], kind="stable")])
+        else:
+            shown.append(np.argsort(members["weight"] < 0, kind="stable"))
+        signs.append(np.where((members["weight"][shown[-1]] < 0) & (kind == Kind.VARIANTS), -1, 1))
+    x, y = shown
+    r = np.outer(signs[1], signs[0]) * (vectors[1][y] @ vectors[0][x].T)
+    return Core(list(sides[0]["label"][x]), list(sides[1]["label"][y]), r)
+
+
+def _annotations(mdata: MuData, problem: Problem) -> dict[str, pd.Series]:
+    columns = {**depths(mdata, problem), **obs_columns(mdata, problem.samples)}
+    return {name: values.reindex(problem.samples) for name, values in columns.items()}
+
+
+def _colouring(follows: object, columns: dict[str, pd.Series], activity: np.ndarray) -> Colouring | None:
+    """Colour by quartile, or else the categories that stand out most.
+
+    `follows` is a column's name and, unless its categories could be samples or donors, one of them.
+    """
+    names = [name for name in columns if f"{follows}: ".startswith(f"{name}: ")]
+    if not names:
+        return None
+    name = max(names, key=len)
+    values = columns[name]
+    is_yes_or_no = values.dropna().isin([0, 1]).all()
+    if values.dtype.kind in "iuf" and not is_yes_or_no:
+        quartiles = np.ceil(4 * values.rank(pct=True).astype(float))
+        key = {"q1": "lowest quarter", "q2": "second", "q3": "third", "q4": "highest"}
+        return Colouring(
+            name, quartiles.map({1: "q1", 2: "q2", 3: "q3", 4: "q4"}).fillna("other").to_numpy(), key
+        )
+    groups = pd.Series(activity, values.index).groupby(values, observed=True).agg(["mean", "size"])
+    groups = groups[groups["size"] >= MIN_GROUP]
+    z = (groups["mean"].abs() * np.sqrt(groups["size"])).sort_values(ascending=False)
+    levels = {level: f"{level:g}" if isinstance(level, float) else str(level) for level in z.index}
+    named = [level for level, text in levels.items() if follows in (f"{name}: {text}", f"{name}: {text} (-)")]
+    if len(levels) > _COLOURS:
+        z = z[z >= z.iloc[0] / 3]
+    styles = {level: f"c{i}" for i, level in enumerate(list(dict.fromkeys([*named, *z.index]))[:_COLOURS])}
+    is_named = follows != name or is_yes_or_no
+    key = {style: shorten(levels[level], 24) for level, style in styles.items()} if is_named else {}
+    coloured = values.astype(object).map(styles).fillna("other").to_numpy()
+    return Colouring(name, coloured, key | {"other": "others"} if key and "other" in coloured else key)
