@@ -10,7 +10,6 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from .. import get
 from .._drawing import shorten
-from .._messages import quote
 from .._run.feature_names import feature_labels
 from .._run.selection import select_one
 
@@ -26,17 +25,6 @@ def title_of(mdata: MuData, bimodule: Any, key: str) -> str:
     select_one(mdata, bimodule, key=key)
     row = get.bimodules(mdata, bimodule, key=key).iloc[0]
     return f"Bimodule {bimodule}: {row['n_x']:,} \N{MULTIPLICATION SIGN} {row['n_y']:,} features"
-
-
-def check_name_column(mdata: MuData, name_column: str | None, key: str) -> None:
-    """Refuse a column of names that neither modality has."""
-    tables = [mdata.mod[mod].var for mod in modalities(mdata, key) if mod in mdata.mod]
-    if name_column is not None and not any(name_column in var for var in tables):
-        known = dict.fromkeys(name for var in tables for name in var.columns)
-        raise KeyError(
-            f"name_column={name_column!r} is in neither modality's var. "
-            f"They have {quote(known, 10) or 'no columns'}."
-        )
 
 
 def shown_names(mdata: MuData, mod: str, features: Any, name_column: str | None) -> list[str]:

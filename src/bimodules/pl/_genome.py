@@ -11,6 +11,7 @@ from mudata import MuData
 from .. import get
 from .._drawing import fitting
 from .._messages import count
+from .._run.feature_names import check_name_column
 from .._validate import check_count
 from ._canvas import (
     GREY,
@@ -26,7 +27,7 @@ from ._canvas import (
     size_in_points,
 )
 from ._chromosomes import Layout, placed_features
-from ._data import check_name_column, modalities, shown_names, strongest_edges, title_of
+from ._data import modalities, shown_names, strongest_edges, title_of
 from ._labels import LINE, spread, text_widths
 
 if TYPE_CHECKING:

@@ -10,8 +10,9 @@ from mudata import MuData
 from .. import get
 from .._docs import parameters_as_in
 from .._drawing import fitting
+from .._run.feature_names import check_name_column
 from ._canvas import PLAIN, canvas, colour_bar, describe, key_entry, legend, size_in_points
-from ._data import check_name_column, shown_names, title_of
+from ._data import shown_names, title_of
 from ._genome import genome
 from ._labels import LINE, text_widths
 

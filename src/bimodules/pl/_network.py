@@ -12,9 +12,10 @@ from mudata import MuData
 from .. import get
 from .._docs import parameters_as_in
 from .._messages import count
+from .._run.feature_names import check_name_column
 from .._validate import check_count, seed_of
 from ._canvas import BLUE, ORANGE, RASTER_FROM, canvas, describe, key_entry, legend
-from ._data import check_name_column, modalities, shown_names, strongest_edges, title_of
+from ._data import modalities, shown_names, strongest_edges, title_of
 from ._genome import genome
 from ._labels import label_points
 from ._nodes import between_signals, numbered_nodes, signals_to_draw

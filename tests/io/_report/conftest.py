@@ -8,8 +8,8 @@ import bimodules as bm
 
 @pytest.fixture(scope="session")
 def markup():
-    """Names that would be elements, or end one, if they were not escaped."""
-    return ["<script>", '"><img src=x onerror=alert(1)>', "</text></svg><h1>", "{{ 7 * 7 }}&amp;"]
+    """Names that would be elements, end one, or be a formula, if they were not escaped."""
+    return ["</script>", '"><img src=x onerror=alert(1)>', "</text></svg><h1>", "{{ 7 * 7 }}&amp;", "=1+1"]
 
 
 @pytest.fixture(scope="session")
@@ -31,19 +31,28 @@ def planted(markup):
     rna.var["symbol"] = [
         "ERG1",
         *markup,
-        *(f"G{i}" for i in range(5, 10)),
+        "ARG5,6",
+        "G7",
+        "G8",
+        "G9",
         "ERG11",
-        *(f"G{i}" for i in range(11, 50)),
+        *(f"G{i}" for i in range(11, 49)),
+        "ERG",
     ]
-    snps.var["chrom"] = np.repeat(["chr10", "chr2", "chr9", "chr1"], [12, 4, 8, 36])
-    rna.var["chrom"] = np.repeat(["chr10", "chr9", "chr1"], [5, 13, 32])
-    for own in (snps, rna):
-        own.var["start"] = 50_000_000 + 1000 * np.arange(own.n_vars)
+    rna.var["orf"] = [f"YAL{i:03}W" for i in range(50)]
+    # Bimodule 0 lies at both ends of chromosome 10, with other variants between.
+    snps.var["chrom"] = np.repeat(["10", "2", "9", "10"], [12, 4, 8, 36])
+    snps.var["start"] = 50_000_000 + 1000 * np.arange(60) + np.repeat([0, 9, 0, 4], [8, 4, 12, 36]) * 10**6
+    rna.var["chrom"] = np.repeat(["10", "9", "1"], [5, 13, 32])
+    rna.var["start"] = 50_000_000 + 1000 * np.arange(50)
     mdata = MuData({"snps": snps, "rna": rna})
+    mdata.obs["cell_type"] = np.where(factors[:, 1] > 0.5, "<i>Ast</i>", np.tile(list("ABCDEF"), 25))
+    mdata.obs["patient"] = np.array(["Ada", "Bob", "Cyd"])[np.digitize(factors[:, 2], [-0.5, 0.5])]
     bm.tl.bsp(mdata, alpha=0.001)
     assert bm.get.bimodules(mdata)[["n_x", "n_y"]].to_numpy().tolist() == [[12, 10], [4, 6], [8, 2]]
     bm.tl.annotate_locality(mdata)
-    bm.tl.permutation_null(mdata, 2)
+    bm.tl.permutation_null(mdata, 4)
     names = list(rna.var_names)
-    bm.tl.gene_set_enrichment(mdata, {"sterol <b>making</b>": names[:10], "all": names}, min_term_size=2)
+    sets = {f"sterol <b>making</b> {i}": names[:10] for i in range(9)} | {"mating type": names[:7]}
+    bm.tl.gene_set_enrichment(mdata, sets, min_term_size=2)
     return mdata

@@ -82,6 +82,7 @@ def _page(content: dict[str, Any], index: SearchIndex) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__),
         autoescape=True,
+        optimized=False,  # it costs more than it saves in one use
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -23,7 +23,7 @@ def figures_of(
     signals: list[Row],
     measured: Measured | None,
 ) -> list[Sketch]:
-    """Draw a row of what there is data for. `signals` are credible sets, or else groups of linked variants."""
+    """Draw what there is data for. `signals` are credible sets, or else groups of linked variants."""
     figures = [_scores(measured, features.nouns)] if measured else []
     if measured and measured.core:
         figures.append(_core(measured.core, sides, features))

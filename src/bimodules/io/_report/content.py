@@ -1,7 +1,6 @@
 """All that the templates show, gathered from a stored run."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ import pandas as pd
 from mudata import MuData
 
 from ... import get
+from ..._analyses.activity.follows import what_follows
 from ..._analyses.reliability.verdicts import Q_LEVEL, verdicts
 from ..._messages import count, logger
 from ..._mudata.store import read_run
@@ -67,7 +67,11 @@ def gather(
         is_unsure = facts["q_value"] > Q_LEVEL if "q_value" in facts else np.zeros(len(facts))
         facts = facts.iloc[np.lexsort((-facts[f"n_{'xy'[features.traits]}"], is_unsure))]
     numbers = facts.index[:_MOST_BIMODULES]
-    facts = facts.loc[numbers].assign(**get.overview(mdata, numbers, name_column=name_column, key=key))
+    follows = what_follows(mdata, key, numbers).query("column != ''")
+    labels = follows["column"] + follows["level"].map(lambda level: level and f": {level}")
+    labels = labels.where(~follows["is_low"].astype(bool) | (follows["level"] == ""), labels + " (-)")
+    facts = facts.loc[numbers].join(follows)
+    facts = facts.assign(follows=labels, strength=facts["rms_cor"] ** 2, q_value=facts.get("q_value", np.nan))
     members, plotted = member_table(mdata, key, numbers, features), numbers[:max_plotted]
     notes = _left_out(len(asked), len(numbers), len(plotted))
     n_gone = members.groupby("bimodule")["is_gone"].sum()
@@ -84,7 +88,7 @@ def gather(
         with_signals = features.kinds[0] == Kind.VARIANTS and "credible_sets" not in run
         try:
             measured, tables["signals"] = measure(
-                mdata, key, features, members, facts["follows"][whole], with_signals
+                mdata, key, features, members, facts.loc[whole, ["column", "level"]], with_signals
             )
         except (ValueError, KeyError) as error:
             # The reason may quote samples, so it stays out of a page that is made to be sent.
@@ -123,7 +127,7 @@ def gather(
         "q_level": Q_LEVEL,
         "p_shared": _LIKELY_SHARED,
         "n_highlights": _N_HIGHLIGHTS,
-        "followed": Counter(text.split(": ")[0] for text in facts["follows"].dropna()).most_common(),
+        "followed": list(follows["column"].value_counts().items()),
         "is_by_size": not keep_order,
         "covariates": _covariates(run["covariates"]),
         "choices": get.choices(mdata, key=key).to_dict("records") if "choices" in run else [],
@@ -135,15 +139,17 @@ def gather(
             *facts.columns[facts.notna().any()],
             *(name for name, table in tables.items() if len(table)),
         },
+        "gap": gap,
+        "has_reach": any(card.reach for card in cards),
         "colocs": tables["colocs"].to_dict("records"),
         "hotspots": tables["hotspots"].to_dict("records"),
         "figures": run_figures.figures_of(run, facts, features),
         "cards": cards,
         "notes": notes,
     }
-    follows = facts["follows"].dropna().rename("name").rename_axis("bimodule").reset_index().assign(term="")
+    followed = labels.rename("name").rename_axis("bimodule").reset_index().assign(term="")
     terms = pd.concat(
-        [table[["bimodule", "term", "name"]].astype(object) for table in (tables["terms"], follows)],
+        [table[["bimodule", "term", "name"]].astype(object) for table in (tables["terms"], followed)],
         ignore_index=True,
     )
     return content, SearchIndex(

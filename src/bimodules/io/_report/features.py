@@ -11,7 +11,7 @@ from ..._drawing import GenomeLine, shorten, with_middles
 from ..._mudata.features import current_names, locate
 from ..._mudata.store import read_mods
 from ..._run.feature_kinds import Kind, kinds_of_run
-from ..._run.feature_names import feature_symbols
+from ..._run.feature_names import check_name_column, feature_symbols
 from ..._run.positions import run_positions
 from ..._run.rows import rows_among
 from ..._run.weights import members_as_far_as_known
@@ -45,7 +45,7 @@ class Features(NamedTuple):
     def gap(self) -> float:
         """The bases that part two loci: a megabase, or a tenth of a chromosome as short as yeast's."""
         lengths = pd.concat(self.tested).groupby("chrom")["end"].max().dropna()
-        return min(_WIDEST_GAP, lengths.median() / 10) if len(lengths) else _WIDEST_GAP
+        return min(_WIDEST_GAP, float(f"{lengths.median() / 10:.1g}")) if len(lengths) else _WIDEST_GAP
 
     def written(self, chrom: int) -> str:
         """Name a chromosome."""
@@ -54,6 +54,7 @@ class Features(NamedTuple):
 
 def features_of(mdata: MuData, key: str, name_column: str | None) -> Features:
     """Look up each tested feature in today's ``var``."""
+    check_name_column(mdata, name_column, key)
     mods, kinds = read_mods(mdata, key), kinds_of_run(mdata, key)
     positions = run_positions(mdata, key, needed=0)
     placed = [with_middles(table) for table in positions]

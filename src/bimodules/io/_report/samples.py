@@ -48,14 +48,19 @@ class Measured(NamedTuple):
 
 
 def measure(
-    mdata: MuData, key: str, features: Features, members: pd.DataFrame, follows: pd.Series, with_signals: bool
+    mdata: MuData,
+    key: str,
+    features: Features,
+    members: pd.DataFrame,
+    follows: pd.DataFrame,
+    with_signals: bool,
 ) -> tuple[dict[int, Measured], pd.DataFrame]:
     """Return what to draw for the bimodules that index `follows`, and if asked the signals among their x."""
     numbers, signals = follows.index, pd.DataFrame(columns=["bimodule"])
     members, names = members[members["bimodule"].isin(numbers)], member_names(mdata, key, numbers)
     with reload_run(mdata, key, names) as (_, data):
         problem, scores = data.problem, scores_of(data, members, numbers)
-        columns = _annotations(mdata, problem) if follows.notna().any() else {}
+        columns = _annotations(mdata, problem) if follows["column"].notna().any() else {}
         members = members.assign(
             at=np.where(
                 members["side"], *(rows_among(data.names[side], members["feature"]) for side in (1, 0))
@@ -66,7 +71,7 @@ def measure(
             members.groupby(["bimodule", "side"]).indices,
         )
         measured = {}
-        for i, (number, label) in enumerate(follows.items()):
+        for i, (number, column, level) in enumerate(follows.itertuples()):
             core, strongest = None, [records[sides[number, side]] for side in (0, 1)]
             if min(map(len, strongest)) >= 2 and max(map(len, strongest)) >= 4:
                 strongest = [
@@ -76,9 +81,12 @@ def measure(
                 core = _core(
                     strongest, [data.take(side, strongest[side]["at"]) for side in (0, 1)], features.kinds
                 )
-            measured[number] = Measured(
-                scores[:, i], _colouring(label, columns, scores[:, i].mean(axis=0)), core
+            colouring = (
+                _colouring(columns[column].rename(column), level, scores[:, i].mean(axis=0))
+                if column in columns
+                else None
             )
+            measured[number] = Measured(scores[:, i], colouring, core)
         if with_signals:
             rows = [data.take(side, data.names[side].get_indexer(names[side])) for side in (0, 1)]
             signals, leads = signal_tables(mdata, key, numbers, Residuals(problem, names, rows))
@@ -117,32 +125,30 @@ def _annotations(mdata: MuData, problem: Problem) -> dict[str, pd.Series]:
     return {name: values.reindex(problem.samples) for name, values in columns.items()}
 
 
-def _colouring(follows: object, columns: dict[str, pd.Series], activity: np.ndarray) -> Colouring | None:
-    """Colour by quartile, or else the categories that stand out most.
+def _colouring(values: pd.Series, level: str, activity: np.ndarray) -> Colouring:
+    """Colour numbers by quartile, or else `level` and the other categories that stand out most.
 
-    `follows` is a column's name and, unless its categories could be samples or donors, one of them.
+    With no `level` the categories could be samples or donors, so they get no key.
     """
-    names = [name for name in columns if f"{follows}: ".startswith(f"{name}: ")]
-    if not names:
-        return None
-    name = max(names, key=len)
-    values = columns[name]
-    is_yes_or_no = values.dropna().isin([0, 1]).all()
+    name, is_yes_or_no = str(values.name), values.dropna().isin([0, 1]).all()
     if values.dtype.kind in "iuf" and not is_yes_or_no:
-        quartiles = np.ceil(4 * values.rank(pct=True).astype(float))
         key = {"q1": "lowest quarter", "q2": "second", "q3": "third", "q4": "highest"}
-        return Colouring(
-            name, quartiles.map({1: "q1", 2: "q2", 3: "q3", 4: "q4"}).fillna("other").to_numpy(), key
-        )
-    groups = pd.Series(activity, values.index).groupby(values, observed=True).agg(["mean", "size"])
-    groups = groups[groups["size"] >= MIN_GROUP]
+        quartiles = np.ceil(4 * values.rank(pct=True).to_numpy(float, na_value=0)).astype(int)
+        return Colouring(name, np.array(["other", *key])[quartiles], key)
+    texts = values.astype(object).map(
+        (lambda value: ("no", "yes")[int(value)]) if is_yes_or_no else str, "ignore"
+    )
+    groups = (
+        pd.Series(activity, values.index).groupby(texts).agg(["mean", "size"]).query(f"size >= {MIN_GROUP}")
+    )
     z = (groups["mean"].abs() * np.sqrt(groups["size"])).sort_values(ascending=False)
-    levels = {level: f"{level:g}" if isinstance(level, float) else str(level) for level in z.index}
-    named = [level for level, text in levels.items() if follows in (f"{name}: {text}", f"{name}: {text} (-)")]
-    if len(levels) > _COLOURS:
-        z = z[z >= z.iloc[0] / 3]
-    styles = {level: f"c{i}" for i, level in enumerate(list(dict.fromkeys([*named, *z.index]))[:_COLOURS])}
-    is_named = follows != name or is_yes_or_no
-    key = {style: shorten(levels[level], 24) for level, style in styles.items()} if is_named else {}
-    coloured = values.astype(object).map(styles).fillna("other").to_numpy()
-    return Colouring(name, coloured, key | {"other": "others"} if key and "other" in coloured else key)
+    chosen = z.index if len(z) <= _COLOURS else z.index[z >= z.max() / 3]
+    styles = {
+        text: f"c{i}"
+        for i, text in enumerate(z.index.intersection([level]).append(chosen).unique()[:_COLOURS])
+    }
+    coloured = texts.map(styles).fillna("other").to_numpy()
+    key = {style: shorten(text, 24) for text, style in styles.items()} if level or is_yes_or_no else {}
+    if key and "other" in coloured:
+        key["other"] = "others" if len(styles) < texts.nunique() else "not known"
+    return Colouring(name, coloured, key)
