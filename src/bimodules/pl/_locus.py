@@ -102,7 +102,7 @@ def locus(
     limits = places[0] - margin, places[-1] + margin
     genes = genes[(genes["end"] >= limits[0] * unit) & (genes["start"] <= limits[1] * unit)]
 
-    heights = [1.6] * (len(signals) + (along is not None)) + [1.0] * bool(len(genes))
+    heights = [1.6] * (len(signals) + (along is not None)) + [1.15] * bool(len(genes))
     figure = pyplot.figure(figsize=(7.5, sum(heights) + 1), layout="constrained")
     axes = [
         canvas(ax, 0, 0)
@@ -186,7 +186,7 @@ def _caption(ax: Axes, y: str, title: str) -> None:
 
 
 def _draw_genes(ax: Axes, genes: pd.DataFrame, unit: float, lead: float) -> None:
-    """Put genes in rows while they fit with their names: the lead's neighbours, members, and then the rest."""
+    """Put genes in rows while they fit: the lead's neighbours, members, and then the rest."""
     ax.set(ylim=(_GENE_ROWS - 0.6, -0.9), yticks=[])
     ax.spines["left"].set_visible(False)
     low, high = ax.get_xlim()
@@ -214,8 +214,6 @@ def _draw_genes(ax: Axes, genes: pd.DataFrame, unit: float, lead: float) -> None
                 lw=2.5,
                 solid_capstyle="butt",
             )
-            ax.text(
-                middle, row - 0.15, text, color=colour, fontsize=SMALL - 1, ha="center", va="bottom", **PLAIN
-            )
+            ax.text(middle, row - 0.15, text, color=colour, fontsize=SMALL, ha="center", va="bottom", **PLAIN)
     n_drawn = sum(map(len, taken))
     describe(ax, ax.get_xlabel(), "genes" if n_drawn == len(genes) else f"{n_drawn} of {len(genes):,}\ngenes")

@@ -15,7 +15,8 @@ from ..._mudata.store import read_mods, read_run
 from ..._run.rows import members_of, split_members
 from ...core.arrays import Counts, Floats, X, Y
 from . import bayes_factors as bf
-from .locus import Signal, credible_set, fit_locus
+from .intervals import fit_with_gaps
+from .locus import Signal, credible_set
 from .study import N_FLANKING, Study, around, each_study, placed_features
 
 COLUMNS: dict[str, dict[str, Any]] = {
@@ -77,7 +78,8 @@ def _fit_bimodule(
     for rank, code in enumerate(pd.unique(chrom[np.argsort(-strength, kind="stable")])):
         locus = np.flatnonzero(around(variants, members[chrom == code], N_FLANKING))
         x = study.take(X, variants.index[locus])
-        if signals := [signal for signal in fit_locus(x, genes, study.df) if signal.supported or not rank]:
+        signals = fit_with_gaps(x, variants["place"].to_numpy()[locus], genes, study.df)
+        if signals := [signal for signal in signals if signal.supported or not rank]:
             yield from ((locus, signal) for signal in signals)
             # In a small cross, markers of other chromosomes correlate with these by chance.
             leads = x[[signal.log_bf.argmax() for signal in signals]]
