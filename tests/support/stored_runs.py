@@ -54,6 +54,7 @@ def plant(mdata, bimodules, n_representatives=None):
         index=pd.Index(np.arange(n), name="bimodule"),
     )
     run = {
+        "format": 2,
         "params": {"mods": text_array(mods)},
         "tested": {side: text_array(mdata[mod].var_names) for side, mod in zip("xy", mods, strict=True)},
         "bimodules": table,
