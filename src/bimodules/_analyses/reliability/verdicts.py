@@ -198,4 +198,5 @@ def _q_values(run: Run) -> Iterator[Verdict]:
 def _window(mdata: MuData, key: str) -> Iterator[Verdict]:
     settings = read_run(mdata, key).get("locality_params")
     if settings and (text := window_warning(*run_positions(mdata, key, needed=0), settings["window"])):
-        yield Verdict("Cis window", "warning", text)
+        finding, _, advice = text.partition(" Take ")
+        yield Verdict("Cis window", "warning", finding, f"Take {advice}")
