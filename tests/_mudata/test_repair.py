@@ -1,7 +1,9 @@
 """Filtering and extending a MuData that holds a run."""
 
+from contextlib import nullcontext
 from itertools import product
 
+import anndata
 import mudata
 import muon as mu
 import numpy as np
@@ -12,6 +14,7 @@ from support.helpers import modality, planted
 
 import bimodules as bm
 from bimodules._mudata import repair
+from bimodules._mudata.build import without_pulling
 
 
 @pytest.fixture(scope="module")
@@ -81,6 +84,52 @@ def test_a_later_modality_gets_empty_rows(mdata, original):
     assert set(mdata.varm) == {"x", "y", "z"}
 
 
+@pytest.fixture(params=[None, False], ids=["default", "no pulling"])
+def either_update(request):
+    """mudata 0.3 has two implementations."""
+    with nullcontext() if request.param is None else without_pulling():
+        yield
+
+
+def save_and_load(mdata, folder):
+    mdata.write_h5mu(folder / "saved.h5mu")
+    return mudata.read_h5mu(folder / "saved.h5mu")
+
+
+@pytest.mark.usefixtures("either_update")
+@pytest.mark.parametrize("route", ["unique", "file"])
+def test_a_later_modality_gets_empty_rows_by_any_route(mdata, original, route, tmp_path):
+    mdata.mod["z"] = modality(np.ones((60, 9)), "z")
+    if route == "unique":
+        mdata.var_names_make_unique()
+    else:
+        mdata = save_and_load(mdata, tmp_path)
+    assert_holds_the_edges_that_are_left(mdata, original)
+
+
+@pytest.mark.usefixtures("either_update")
+def test_features_that_take_the_place_of_others_get_no_edges(mdata, original):
+    mdata.mod["y"] = anndata.concat([mdata["y"][:, 10:], modality(np.ones((60, 10)), "new")], axis=1)
+    mdata.update()
+    assert_holds_the_edges_that_are_left(mdata, original)
+
+
+@pytest.mark.usefixtures("either_update")
+@pytest.mark.parametrize("every", [1, 2])
+def test_renamed_features_keep_their_edges_with_a_warning(mdata, original, every):
+    mdata["y"].var_names = [
+        name if i % every else name.upper() for i, name in enumerate(mdata["y"].var_names)
+    ]
+    with pytest.warns(UserWarning, match="to be renamed"):
+        mdata.update()
+    mdata.mod["z"] = modality(np.ones((60, 9)), "z")
+    mdata.update()
+    rows = mdata.var_names.str.lower().get_indexer(original.var_names)
+    edges = mdata.varp["bsp_edges"]
+    assert edges.nnz == original.varp["bsp_edges"].nnz
+    assert (edges[rows][:, rows] != original.varp["bsp_edges"]).nnz == 0
+
+
 def test_varp_is_checked_against_the_features(mdata):
     with pytest.raises(ValueError, match="incorrect shape"):
         mdata.varp = {"of_samples": np.eye(mdata.n_obs)}
@@ -103,7 +152,7 @@ def test_a_mudata_without_the_faults_is_left_alone():
 
 
 def test_a_repair_that_does_not_help_is_taken_back(monkeypatch):
-    monkeypatch.setattr(repair, "_sets_varp", lambda _: 1 / 0)
+    monkeypatch.setattr(repair, "_sets_varp", lambda *_: 1 / 0)
     before = dict(vars(mudata.MuData))
     repair.repair_mudata()
     assert dict(vars(mudata.MuData)) == before
