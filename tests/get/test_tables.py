@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.helpers import planted
 from support.reading import DOWN, UP, holder, residuals, searched, sides, without_features, without_weights
 
 import bimodules as bm
@@ -53,3 +54,17 @@ def test_an_old_run_whose_values_changed_still_lists_its_members(found, caplog):
     assert members["feature"].tolist() == bm.get.members(found)["feature"].tolist()
     assert members["weight"].isna().all()
     assert "data changed" in caplog.text
+
+
+def test_members_have_symbols_where_var_does():
+    mdata = planted()
+    bm.tl.bsp(mdata)
+    assert "symbol" not in bm.get.members(mdata)
+    mdata["y"].var["gene_name"], mdata["y"].var["alias"] = mdata["y"].var_names.str.upper(), "other"
+    table = bm.get.members(mdata)
+    is_gene = table["modality"] == "y"
+    assert table["symbol"][is_gene].tolist() == table["feature"][is_gene].str.upper().tolist()
+    assert table["symbol"][~is_gene].isna().all()
+    assert set(bm.get.members(mdata, name_column="alias")["symbol"].dropna()) == {"other"}
+    with pytest.raises(KeyError, match="neither modality's var"):
+        bm.get.members(mdata, name_column="typo")

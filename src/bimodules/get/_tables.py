@@ -6,6 +6,7 @@ from mudata import MuData
 
 from .._mudata.features import current_names
 from .._mudata.store import read_mods, read_table
+from .._run.feature_names import check_name_column, feature_symbols
 from .._run.selection import Selection, Which, name_pairs, select_edges, select_ids
 from .._run.weights import members_as_far_as_known
 
@@ -33,9 +34,19 @@ def bimodules(
 
 
 def members(
-    mdata: MuData, bimodule: Selection = None, *, key: str = "bsp", which: Which = "representative"
+    mdata: MuData,
+    bimodule: Selection = None,
+    *,
+    key: str = "bsp",
+    which: Which = "representative",
+    name_column: str | None = None,
 ) -> pd.DataFrame:
     """Get the features of each bimodule.
+
+    Parameters
+    ----------
+    name_column
+        The column of ``var`` that holds symbols. By default the usual ones, such as ``gene_name``.
 
     Returns
     -------
@@ -46,8 +57,10 @@ def members(
         cross-correlations. Features of one sign rise together, and those of the other sign then fall.
     ``strength``
         Its mean r² with the bimodule's features of the other modality.
+    ``symbol``
+        Only where ``var`` has symbols for some of them, or with `name_column`.
 
-    For a run that did not store these two they come from the data, and are NaN if that has changed.
+    For a run that did not store weights and strengths they come from the data, or are NaN if it changed.
 
     Examples
     --------
@@ -58,15 +71,18 @@ def members(
     >>> round(float((genes["weight"] ** 2).sum()), 3)
     1.0
     """
+    check_name_column(mdata, name_column, key)
     table = members_as_far_as_known(mdata, key, select_ids(mdata, bimodule, key=key, which=which).unique())
-    names = np.array(table["feature"], dtype=object)
+    names, symbols = np.array(table["feature"], dtype=object), np.full(len(table), None)
     for mod in read_mods(mdata, key):
         rows = (table["modality"] == mod).to_numpy()
+        symbols[rows] = feature_symbols(mdata, mod, names[rows], name_column)
         names[rows] = current_names(mdata, mod, names[rows])
     mods = pd.Categorical.from_codes(
         table["modality"].cat.codes, table["modality"].cat.categories.astype(object)
     )
-    return table.assign(modality=mods, feature=names)
+    table = table.assign(modality=mods, feature=names)
+    return table.assign(symbol=symbols) if name_column or pd.notna(symbols).any() else table
 
 
 def edges(
