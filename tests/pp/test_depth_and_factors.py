@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse, stats
-from support.helpers import two_modalities
+from support.helpers import modality, two_modalities
 from support.misleading_data import reordered, snare
 from support.related_data import cells, independent
 
@@ -98,3 +98,36 @@ def test_samples_without_values_get_no_factors_and_too_many_are_refused():
         bm.pp.add_factors(mdata, "y", 30)
     with pytest.raises(ValueError, match="'y' names a modality"):
         bm.pp.add_factors(mdata, "y", key_added="y")
+
+
+@pytest.mark.parametrize(("third", "is_measured"), [("HTO", False), ("cell_hashing", False), ("prot", True)])
+def test_a_third_modality_of_hashtags_has_no_depth_unless_named(third, is_measured, caplog):
+    mdata = cells(0)
+    mdata = mudata.MuData({**mdata.mod, third: modality(mdata["rna"].X[:, :4] + 3, "tag")})
+    bm.pp.add_depth(mdata)
+    assert "mods" in caplog.text
+    for table in (mdata.obsm["depth"], bm.pp.metacells(mdata).obsm["depth"]):
+        assert (f"{third}_log_total" in table) == is_measured
+    bm.pp.add_depth(mdata, mods=third)
+    assert list(mdata.obsm["depth"]) == [f"{third}_log_total"]
+
+
+def test_factors_of_raw_counts_warn_and_the_cure_removes_depth():
+    mdata = cells(0, depth_spread=0.8)
+    counts = mdata["rna"].X
+    totals = counts.sum(axis=1, keepdims=True)
+    mdata["rna"].layers["logged"] = np.log1p(counts / totals * np.median(totals))
+    with pytest.warns(UserWarning, match="raw counts.*transform='lognorm'"):
+        bm.pp.add_factors(mdata, "rna", 2, key_added="raw")
+    bm.pp.add_factors(mdata, "rna", 2, transform="lognorm")
+    bm.pp.add_factors(mdata, "rna", 2, layer="logged", key_added="expected")
+    np.testing.assert_allclose(mdata.obsm["factors"], mdata.obsm["expected"], atol=1e-3)
+    raw, cured = (np.corrcoef(mdata.obsm[key]["rna_pc1"], totals[:, 0])[0, 1] for key in ("raw", "factors"))
+    assert abs(cured) < abs(raw) > 0.9
+
+
+def test_factors_of_metacells_use_the_normalised_layer():
+    meta = bm.pp.metacells(cells(0), size=10)
+    bm.pp.add_factors(meta, "rna", 2)
+    bm.pp.add_factors(meta, "rna", 2, layer="lognorm", key_added="expected")
+    pd.testing.assert_frame_equal(meta.obsm["factors"], meta.obsm["expected"])

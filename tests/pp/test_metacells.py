@@ -153,3 +153,32 @@ def test_the_default_size_grows_with_the_cells(n_cells, n_metacells):
     counts = np.random.default_rng(0).poisson(2, (n_cells, 8))
     meta = bm.pp.metacells(mudata.MuData({"rna": anndata.AnnData(counts)}))
     assert meta.obs["n_cells"].tolist() == [n_cells // n_metacells] * n_metacells
+
+
+@pytest.mark.filterwarnings("ignore:Shared structure")
+@pytest.mark.parametrize("labels", [["upper", "deep"] * 300, np.arange(600) % 7 / 2])
+def test_a_column_named_depth_never_stands_for_sequencing_depth(labels):
+    mdata = cells(0)
+    mdata["rna"].obs["depth"] = labels
+    meta = bm.pp.metacells(mdata, size=10)
+    assert "depth_of_cells" in meta.obs
+    bm.tl.bsp(meta, covariates="depth", resolve=True, key_added="named")
+    meta.obs["depth"] = meta.obs["depth_of_cells"]
+    bm.tl.bsp(meta, resolve=True)
+    for key in ("bsp", "named"):
+        assert list(meta.uns[key]["covariates"]["names"]) == list(meta.obsm["depth"])
+
+
+def test_numbers_are_averaged_and_lists_are_skipped(tmp_path):
+    mdata = cells(0)
+    mdata.obs["age"] = pd.array([None, *range(599)], dtype="Int64")
+    mdata["rna"].obs["mito"] = np.linspace(0, 1, 600, dtype=np.float32)
+    mdata.obs["guides"], mdata.obs["notes"] = [["g1", "g2"]] * 600, ["none", {"a": 1}] * 300
+    meta = bm.pp.metacells(mdata)
+    assert not {"guides", "notes"} & set(meta.obs)
+    for column in (mdata.obs["age"], mdata["rna"].obs["mito"]):
+        means = column.astype(float).groupby(membership(meta)).mean()
+        np.testing.assert_allclose(meta.obs[column.name], means[meta.obs_names])
+    meta.write_h5mu(tmp_path / "meta.h5mu")
+    with pytest.raises(TypeError, match="'guides' holds lists"):
+        bm.pp.metacells(mdata, within="guides")

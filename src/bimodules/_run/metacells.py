@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
 from mudata import MuData
 
 from .._advice import argument, either
@@ -39,12 +40,27 @@ def metacell_defaults(mdata: MuData, mods: tuple[str, ...]) -> dict[str, Any]:
         "layer": dict.fromkeys(raw, LAYER),
         "mask_var": {mod: COMMON for mod in mods if COMMON in mdata[mod].var},
         "transform": {mod: "rank" for mod in mods if mod == by},
-        "covariates": DEPTH if DEPTH in mdata.obsm else None,
+        "covariates": _depth(mdata),
         "mask_obs": FULL if FULL in mdata.obs and not mdata.obs[FULL].all() else None,
         # After logs and ranks the noise falls more slowly than 1 / size, so sizes as weights overshoot.
         "sample_weights": ("auto" if can_estimate else SIZES) if is_unequal else None,
     }
-    return {name: value for name, value in defaults.items() if value}
+    return {name: value for name, value in defaults.items() if value is not None and len(value)}
+
+
+def _depth(mdata: MuData) -> Any:
+    """Return the name of the table of depth, or the table itself if a column of obs has taken that name."""
+    if DEPTH not in mdata.obsm:
+        return None
+    return mdata.obsm[DEPTH] if DEPTH in mdata.obs else DEPTH
+
+
+def cells_of(mdata: MuData, samples: pd.Index) -> pd.Series:
+    """Return, by the name of each cell, which of these samples holds it. Plain samples hold themselves."""
+    if not are_metacells(mdata):
+        return samples.to_series()
+    holders = mdata.uns[KEY]["cells"]["metacell"].astype(object)
+    return holders[holders.isin(samples)]
 
 
 def with_metacell_defaults(mdata: MuData, request: Request, mods: tuple[str, str]) -> Request:
@@ -57,9 +73,18 @@ def with_metacell_defaults(mdata: MuData, request: Request, mods: tuple[str, str
         defaults.pop("sample_weights", None)
     used = {name: value for name, value in defaults.items() if getattr(request, name) is None}
     if used:
+        words = (
+            f"obsm[{DEPTH!r}] as covariates" if isinstance(value, pd.DataFrame) else argument(name, value)
+            for name, value in used.items()
+        )
         logger.info(
-            f"For metacells, using {', '.join(argument(name, value) for name, value in used.items())}."
-            + either(" To turn one off, set it to False.", "")
+            f"For metacells, using {', '.join(words)}.{either(' To turn one off, set it to False.', '')}"
         )
     unused: dict[str, Any] = {name: None for name in _WITH_DEFAULTS if getattr(request, name) is False}
     return replace(request, **used, **unused)
+
+
+def without_metacell_defaults(request: Request) -> Request:
+    """Make None mean "none" in a request, also for metacells."""
+    off: dict[str, Any] = {name: False for name in _WITH_DEFAULTS if getattr(request, name) is None}
+    return replace(request, **off)

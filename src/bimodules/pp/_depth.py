@@ -1,7 +1,9 @@
 """Sequencing depth as covariates."""
 
+import re
 from collections.abc import Mapping, Sequence
 
+import pandas as pd
 from mudata import MuData
 
 from .._advice import argument
@@ -12,6 +14,8 @@ from .._mudata.matrices import stored_matrix
 from .._mudata.store import check_mudata, make_writable
 from .._run.depth import Depth, depth_table
 from .._run.values import could_be_dosages
+
+_HASHTAGS = re.compile(r"(?i)(?<![a-z])(htos?|cmos?|hash(tags?|ing)?|multiplexing)(?![a-z])")
 
 
 def add_depth(
@@ -31,7 +35,7 @@ def add_depth(
     mdata
         Counts, raw or log-normalised: dense, sparse, backed or dask. Call this before filtering features.
     mods
-        The modalities to measure. By default all but genotypes and those with negative values.
+        The modalities to measure. By default all but genotypes, hashtags and those with negative values.
     layer
         The layer to use in place of ``X``: one for all modalities, or a dict by modality.
     key_added
@@ -60,6 +64,9 @@ def add_depth(
     measured, skipped = {}, []
     for mod in list(mdata.mod) if mods is None else [mods] if isinstance(mods, str) else mods:
         adata = modality(mdata, mod)
+        if mods is None and are_hashtags(mdata, mod):
+            skipped.append(f"{mod!r} looks like hashtags")
+            continue
         check_unique(adata.obs_names, mod, "obs")
         depth = Depth.of(stored_matrix(adata, mod, layer.get(mod) if isinstance(layer, Mapping) else layer))
         present = depth.n_missing < adata.n_vars
@@ -76,7 +83,15 @@ def add_depth(
     make_writable(mdata)
     mdata.obsm[key_added] = table
     left_out = f" Left out: {'; '.join(skipped)}. {cure}" if skipped else ""
+    if mods is None and len(measured) > 2:
+        left_out += f" That is {len(measured)} modalities. Name those of the search with {argument('mods')}."
     logger.info(f"Added obsm[{key_added!r}], with {quote(table.columns, 10)}.{left_out}")
+
+
+def are_hashtags(mdata: MuData, mod: str) -> bool:
+    """Say whether a third modality only tells which donor or library a cell came from."""
+    labels = [mod, *mdata.mod[mod].var.get("feature_types", pd.Series()).mode()]
+    return len(mdata.mod) > 2 and any(_HASHTAGS.search(str(label)) for label in labels)
 
 
 def check_obsm_key(mdata: MuData, key: object) -> None:

@@ -7,15 +7,22 @@ import pandas as pd
 from mudata import MuData
 from numpy.typing import ArrayLike
 
+from .._advice import argument
 from .._analyses.samples.factors import MAX_AUTO, components, count_above_noise
-from .._messages import count, logger
+from .._messages import count, logger, warn
 from .._mudata.features import check_unique, modality
+from .._mudata.hashes import hash_names
 from .._mudata.inputs import check_writable
 from .._mudata.masks import choose_features, choose_samples
-from .._mudata.matrices import Matrix
+from .._mudata.matrices import Matrix, stored_matrix
 from .._mudata.store import check_mudata, make_writable
+from .._run.depth import Depth
+from .._run.feature_kinds import draw_values, kind_of
 from .._run.features import read_standardised
-from .._run.problem import hash_names
+from .._run.metacells import metacell_defaults
+from .._run.normalise import fit_log_scale
+from .._run.profile import Profile
+from .._run.request import TRANSFORMS
 from .._runtime.resources import format_bytes, free_memory
 from .._validate import check_choice, check_count, seed_of
 from ..core.arrays import Floats32
@@ -35,7 +42,7 @@ def add_factors(
     layer: str | None = None,
     mask_var: str | ArrayLike | None = None,
     mask_obs: str | ArrayLike | None = None,
-    transform: Literal["rank"] | None = None,
+    transform: str | None = None,
     key_added: str = "factors",
     rng: int | np.random.Generator | None = 0,
 ) -> None:
@@ -48,20 +55,21 @@ def add_factors(
     Parameters
     ----------
     mdata
-        Normalised data. Features are scaled to equal variance, and NaN counts as the feature's mean.
+        The data. Features are scaled to equal variance, and NaN counts as the feature's mean.
     mod
         The modality.
     n_factors
         How many. ``"auto"`` takes those whose variance beats that in shuffled copies of the data (Buja and
         Eyuboglu's rule), up to 100 and to a quarter of the samples or features.
     layer
-        The layer to use in place of ``X``.
+        The layer to use in place of ``X``. For metacells it is ``"lognorm"``, as in the search.
     mask_var
         The features to use: the name of a boolean column of the modality's ``var``, or booleans.
     mask_obs
         The samples to use: the name of a boolean ``obs`` column, or booleans along ``mdata.obs``.
     transform
-        ``"rank"`` turns each feature into normal scores first, so that outliers make no factor.
+        As in :func:`~bimodules.tl.bsp`: ``"lognorm"`` or ``"clr"`` for raw counts, whose first factor is
+        otherwise depth; ``"rank"``, so that outliers make no factor; or both, as in ``"lognorm+rank"``.
     key_added
         Where to store the table.
     rng
@@ -86,7 +94,7 @@ def add_factors(
     check_obsm_key(mdata, key_added)
     if key_added in mdata.uns and "variance_ratio" not in getattr(mdata.uns[key_added], "keys", list)():
         raise ValueError(f"mdata.uns[{key_added!r}] holds something else. Choose another key_added.")
-    check_choice("transform", transform, (None, "rank"))
+    check_choice("transform", transform, (None, *TRANSFORMS))
     if not (is_auto := isinstance(n_factors, str) and n_factors == "auto"):
         check_count("n_factors, unless it is 'auto',", n_factors, least=1)
     seed = seed_of(rng)
@@ -120,12 +128,15 @@ def _standardised(
     layer: str | None,
     mask_var: object,
     mask_obs: object,
-    transform: object,
+    transform: str | None,
     seed: int,
 ) -> tuple[pd.Index, Floats32]:
     """Return the samples, and the features that vary as centred unit vectors. Names set both orders."""
     adata = modality(mdata, mod)
     check_unique(adata.obs_names, mod, "obs")
+    method = (transform or "").removesuffix("rank").removesuffix("+")
+    if layer is None and not method:
+        layer = metacell_defaults(mdata, (mod,)).get("layer", {}).get(mod)
     samples = choose_samples(mdata, adata.obs_names.sort_values(), mask_obs)
     columns, names = choose_features(mdata, mod, mask_var)
     if (needed := 8 * len(samples) * len(names)) > free_memory():
@@ -138,9 +149,19 @@ def _standardised(
     samples, matrix.rows = samples[present], matrix.rows[present]
     if len(samples) < 3:
         raise ValueError(f"Factors need 3 samples with values, and {mod!r} has {len(samples)} in use.")
+    if method:
+        counts = stored_matrix(adata, mod, layer)
+        matrix = matrix.normalised(fit_log_scale(method, mod, counts, Depth.of(counts), matrix.rows))
+    else:
+        drawn = draw_values(adata, mod, layer, matrix.rows, columns)
+        if needed_method := Profile(kind_of(mdata, mod, layer), drawn, len(columns)).normalisation:
+            cure = argument("transform", "+".join(filter(None, (needed_method, transform))))
+            warn(
+                f"{mod!r} looks like raw counts, whose first factor is mostly sequencing depth. Pass {cure}."
+            )
 
     space, keys = ResidualSpace.beside(independent_columns(np.empty((len(samples), 0)))[1]), hash_names(names)
-    recipe = Recipe(space, hash_names(samples), transform == "rank")
+    recipe = Recipe(space, hash_names(samples), (transform or "").endswith("rank"))
     rows, summary = read_standardised(matrix, recipe, mix(keys, seed), np.argsort(keys))
     if (
         np.isinf(summary["lowest"][summary["n_missing"] < len(samples)]).any()

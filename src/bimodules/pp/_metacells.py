@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from mudata import MuData
+from pandas.api.types import is_hashable
 from scipy import sparse
 
 from .._analyses.samples.grouping import Positions, embed, equal_groups, log_normalised
@@ -15,6 +16,7 @@ from .._messages import count, logger, quote, warn
 from .._mudata.build import build_mudata
 from .._mudata.covariates import covariate_table
 from .._mudata.features import check_unique, modality
+from .._mudata.hashes import hash_names
 from .._mudata.masks import find_annotation
 from .._mudata.matrices import stored_matrix
 from .._mudata.savable import text_column
@@ -22,8 +24,8 @@ from .._mudata.store import check_mudata
 from .._mudata.tiles import sum_rows
 from .._run.depth import Depth, depth_table
 from .._run.metacells import COMMON, DEPTH, FULL, KEY, LAYER, SIZES
-from .._run.problem import hash_names
 from .._validate import check_count
+from ._depth import are_hashtags
 
 _LEAST_DEFAULT_SIZE = 25  # enough cells for most expressed genes to be seen
 # With thousands of metacells nearly every feature joins every set, which makes the search slow.
@@ -77,8 +79,9 @@ def metacells(
         Whether 20 metacells, or a quarter if that is fewer, have the feature. Rarer ones make false
         bimodules.
     ``obs``
-        ``n_cells``; ``full``, whether that is at least 0.4 of the median; and the commonest value of each
-        column of labels in ``mdata.obs`` and ``mdata[by].obs``.
+        ``n_cells``; ``full``, whether that is at least 0.4 of the median; and from ``mdata.obs`` and
+        ``mdata[by].obs`` the commonest value of each column of labels, and the mean of each of numbers. A
+        column named ``depth``, ``full`` or ``n_cells`` gets ``_of_cells`` added to its name.
     ``obsm["depth"]``
         As from :func:`~bimodules.pp.add_depth`.
     ``uns["metacells"]``
@@ -127,12 +130,17 @@ def metacells(
         modalities[mod] = _summed(sum_rows(counts[mod], targets), depths[mod].is_whole, names, adata.var)
     meta = build_mudata(modalities)
     meta.obs[SIZES], meta.obs[FULL] = sizes, sizes >= 0.4 * np.median(sizes)
-    for name, column in (_label_columns(mdata, by, cells) | labels).items():
-        if name not in (SIZES, FULL):
-            meta.obs[name] = _commonest(column, groups)
-    meta.obsm[DEPTH] = depth_table(
-        {mod: (Depth.of(summed.X), names) for mod, summed in modalities.items()}, names
-    )
+    summaries = {
+        name: summary
+        for obs in (mdata[by].obs, mdata.obs)
+        for name, column in obs.items()
+        if (summary := _summary(column.reindex(cells), groups)) is not None
+    }
+    summaries |= {name: _commonest(column, groups) for name, column in labels.items()}
+    for name, summary in summaries.items():
+        meta.obs[f"{name}_of_cells" if name in (SIZES, FULL, DEPTH) else name] = summary
+    measured = [mod for mod in modalities if not are_hashtags(mdata, mod)]
+    meta.obsm[DEPTH] = depth_table({mod: (Depth.of(modalities[mod].X), names) for mod in measured}, names)
     table = pd.DataFrame({"metacell": text_column(names).take(groups)}, index=cells.astype(object))
     meta.uns[KEY] = {"by": by, "size": int(size), "cells": table}
     logger.info(
@@ -163,6 +171,8 @@ def _labels(mdata: MuData, name: str, cells: pd.Index) -> pd.Series:
             f"{name!r} has no value for {count(int(missing.sum()), 'cell')}: {quote(cells[missing])}. Give "
             "them a category of their own, or filter them out."
         )
+    if not all(map(is_hashable, column)):
+        raise TypeError(f"within takes categories, and {name!r} holds lists. Join each into one text.")
     if column.nunique() > len(cells) / 2:
         raise ValueError(
             f"{name!r} has {column.nunique():,} different values in {len(cells):,} cells, which leaves "
@@ -207,13 +217,13 @@ def _summed(sums: sparse.csr_array, is_whole: bool, names: pd.Index, var: pd.Dat
     )
 
 
-def _label_columns(mdata: MuData, by: str, cells: pd.Index) -> dict[str, pd.Series]:
-    return {
-        name: column.reindex(cells)
-        for obs in (mdata[by].obs, mdata.obs)
-        for name, column in obs.items()
-        if column.dtype.kind in "ObU" and 0 < column.nunique() <= min(_MAX_LABELS, len(cells) / 2)
-    }
+def _summary(column: pd.Series, groups: Positions) -> Any:
+    """Return each group's mean or commonest label, or None for a column of lists, dates or cells' names."""
+    if column.dtype.kind in "iuf":
+        return pd.Series(column.to_numpy(dtype=float, na_value=np.nan)).groupby(groups).mean().to_numpy()
+    if column.dtype.kind not in "ObU" or not all(map(is_hashable, column)):
+        return None
+    return _commonest(column, groups) if 0 < column.nunique() <= min(_MAX_LABELS, len(column) / 2) else None
 
 
 def _commonest(column: pd.Series, groups: Positions) -> pd.Categorical:

@@ -15,12 +15,15 @@ from .._analyses.transfer.settings import AS_RUN, AsRun, as_mudata, given_settin
 from .._docs import parameters_as_in
 from .._messages import count, logger, quote, warn
 from .._mudata.store import read_mods, read_run
+from .._run.metacells import are_metacells, cells_of
 from .._run.rows import rows_among, split_members
 from .._run.selection import Selection, Which, select_ids
 from .._run.weights import as_scores, weighted_members
 from .._runtime.resources import count_threads
 from .._runtime.threads import start_threads
 from .._settings import settings
+
+_CHANCE_BARCODES = 0.05  # two libraries of 10,000 cells share 1 to 2% of their barcodes by chance
 
 
 def replicate(
@@ -39,6 +42,7 @@ def replicate(
     layer: str | Mapping[str, str | None] | AsRun | None = AS_RUN,
     transform: str | Mapping[str, str | None] | AsRun | None = AS_RUN,
     missing: str | Mapping[str, str] | AsRun = AS_RUN,
+    remove_depth: bool | Mapping[str, bool] | AsRun = AS_RUN,
     background_cor: float | AsRun = AS_RUN,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -52,15 +56,15 @@ def replicate(
     Parameters
     ----------
     other
-        The other data, normalised as `mdata` was. It may be `mdata` itself, with another ``mask_obs``.
+        The other data, raw or normalised as `mdata` is. It may be `mdata` itself, with another ``mask_obs``.
     mods
         The modalities of `other` that stand for x and y. By default those with the same names.
     mask_obs
-        The samples of `other` to use. By default all.
+        The samples of `other` to use. By default all, or of metacells the ``full`` ones.
     covariates, related, sample_weights
         For `other`, as in :func:`~bimodules.tl.bsp`. By default what the run took by name is looked up in
         `other` under that name. ``None`` uses none.
-    n_removed, layer, transform, missing, background_cor
+    n_removed, layer, transform, missing, remove_depth, background_cor
         For `other`, as in :func:`~bimodules.tl.bsp`. By default the run's.
 
     Returns
@@ -94,13 +98,7 @@ def replicate(
     with start_threads(count_threads(settings.n_jobs if n_jobs is None else n_jobs)) as threads:
         problem, found = load_other(mdata, key, numbers, other, given, threads, needed=2)
         table = replication_table(mdata, key, numbers, problem, found, threads)
-    if len(shared := problem.samples.intersection(read_run(mdata, key)["samples"].tolist())):
-        warn(
-            f"Shared samples: {len(shared):,} of the other data's {len(problem.samples):,} are named as in "
-            f"the run ({quote(shared)}). If they are the same individuals, chance findings of the search "
-            "come back, and the p-values are too small. Leave them out with mask_obs, or compare conditions "
-            "by the column 'retained' alone."
-        )
+    _warn_of_shared_samples(mdata, key, other, problem.samples)
     untested = int(table["log10_p"].isna().sum())
     logger.info(
         f"Of {count(len(table), 'bimodule')}, {(table['q_value'] <= 0.05).sum():,} have a q-value of 0.05 or "
@@ -108,6 +106,19 @@ def replicate(
         + (f", and {untested:,} could not be tested." if untested else ".")
     )
     return table.sort_values("log10_p", kind="stable")
+
+
+def _warn_of_shared_samples(mdata: MuData, key: str, other: MuData, samples: pd.Index) -> None:
+    theirs = cells_of(other, samples).index
+    shared = theirs.intersection(cells_of(mdata, pd.Index(read_run(mdata, key)["samples"])).index)
+    in_cells = are_metacells(mdata) or are_metacells(other)
+    if len(shared) > in_cells * _CHANCE_BARCODES * len(theirs):
+        warn(
+            f"Shared samples: {len(shared):,} of the other data's {len(theirs):,}{' cells' * in_cells} are "
+            f"named as in the run ({quote(shared)}). If they are the same individuals, chance findings of "
+            "the search come back, and the p-values are too small. Leave them out with mask_obs, or compare "
+            "conditions by the column 'retained' alone."
+        )
 
 
 @parameters_as_in(replicate)
@@ -127,6 +138,7 @@ def project(
     layer: str | Mapping[str, str | None] | AsRun | None = AS_RUN,
     transform: str | Mapping[str, str | None] | AsRun | None = AS_RUN,
     missing: str | Mapping[str, str] | AsRun = AS_RUN,
+    remove_depth: bool | Mapping[str, bool] | AsRun = AS_RUN,
     background_cor: float | AsRun = AS_RUN,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -139,7 +151,7 @@ def project(
     Parameters
     ----------
     other
-        The other data, normalised as `mdata` was. One of the two modalities is enough, also as an AnnData.
+        The other data, raw or normalised as `mdata` is. One modality is enough, also as an AnnData.
 
     Returns
     -------

@@ -13,6 +13,7 @@ from ..._mudata.features import check_unique
 from ..._mudata.store import read_mods
 from ..._run.feature_names import tested_var
 from ..._run.features import read_standardised
+from ..._run.metacells import without_metacell_defaults
 from ..._run.problem import Problem, pose_problem
 from ..._run.reload import member_names
 from ..._run.values import refuse_bad_values
@@ -59,7 +60,7 @@ def load_other(
         masks[mod] = np.isin(np.arange(other.mod[mod].n_vars), places[side])
     if len(sides) == 1:
         other, request = with_stand_in(other, request, request.mods[1 - sides[0]])
-    problem, found = pose_problem(other, replace(request, mask_var=masks)), {}
+    problem, found = pose_problem(other, without_metacell_defaults(replace(request, mask_var=masks))), {}
     for side in sides:
         names = members[side]
         present = places[side][names].to_numpy() >= 0

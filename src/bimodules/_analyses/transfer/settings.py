@@ -16,13 +16,15 @@ from ..._mudata.inputs import choose_mods, per_modality
 from ..._mudata.masks import choose_samples, find_annotation
 from ..._mudata.store import check_mudata, read_mods, read_run
 from ..._run.feature_names import tested_var
+from ..._run.metacells import are_metacells, cells_of, metacell_defaults
 from ..._run.request import Request
 from ..._run.stored import stored_request
 from ..._run.whitening import ARGUMENTS, FROM_TABLE
 from .matching import match_features
 
-_BY_MODALITY = ("layer", "transform", "missing")
+_BY_MODALITY = ("layer", "transform", "missing", "remove_depth")
 _SETTINGS = ("mods", "covariates", "n_removed", "mask_obs", "background_cor", *ARGUMENTS, *_BY_MODALITY)
+_TURNED_OFF = ("covariates", "sample_weights", "mask_obs", "layer", "transform")  # by False, as for metacells
 
 
 class AsRun:
@@ -49,26 +51,58 @@ def request_for(mdata: MuData, key: str, other: MuData, settings: Mapping[str, A
         choose_mods(other, mods)
     given = {**settings, "mods": tuple(mods)}
     for name in _BY_MODALITY:
-        as_run = dict(zip(mods, getattr(run, name).values(), strict=True))
+        as_run = dict(zip(mods, per_modality(getattr(run, name), run.mods, name), strict=True))
         value = settings.get(name, {})
         given[name] = as_run | dict(value) if isinstance(value, Mapping) else value
+    given["kind"] = dict(zip(mods, run.kind.values(), strict=True))
     if "covariates" not in given:
-        given["covariates"] = _covariates(run, params, other, given["mods"])
+        given["covariates"] = _covariates(mdata, run, params, other, given["mods"])
     for name in ARGUMENTS:
         if name in params and name not in given:
             given[name] = str(params[name])
             if given[name] == FROM_TABLE:
-                _check_covered(run, other, given["mods"], name)
+                _check_covered(mdata, run, other, given["mods"], name)
                 given[name] = run.related.arguments(run.covariates.index)[name]
+    if are_metacells(other):
+        given |= _for_metacells(mdata, run, other, given, settings)
+    given = {name: None if value is False and name in _TURNED_OFF else value for name, value in given.items()}
     return Request(
         **{"n_removed": run.n_removed, "background_cor": run.background_cor, "rng": run.rng, **given}
     )
 
 
-def _covariates(run: Request, params: Mapping[str, Any], other: MuData, mods: tuple[str, ...]) -> Any:
+def _for_metacells(
+    mdata: MuData, run: Request, other: MuData, given: Mapping[str, Any], settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the defaults of the other metacells, but for those that the run or the caller did without."""
+    defaults = metacell_defaults(other, tuple(mod for mod in given["mods"] if mod in other.mod))
+    offered = metacell_defaults(mdata, tuple(mod for mod in run.mods if mod in mdata.mod))
+    open_names = {name for name in ("covariates", "sample_weights") if name not in {*settings, *offered}}
+    if not set(given["mods"]) <= set(other.mod):
+        open_names.discard("sample_weights")
+    used = {
+        name: defaults[name]
+        for name in (*open_names, "mask_obs")
+        if name in defaults and given.get(name) is None
+    }
+    if not are_metacells(mdata) and "layer" not in settings:
+        # The layer that suited the run's cells is not that of their sums.
+        transforms = per_modality(given["transform"], given["mods"], "transform")
+        used["layer"] = {
+            mod: defaults.get("layer", {}).get(mod) if transform in (None, "rank") else None
+            for mod, transform in zip(given["mods"], transforms, strict=True)
+        }
+    return used
+
+
+def _covariates(
+    mdata: MuData, run: Request, params: Mapping[str, Any], other: MuData, mods: tuple[str, ...]
+) -> Any:
     names = [str(name) for name in params["covariates"]]
-    if names and params["covariates_from_table"]:
-        _check_covered(run, other, mods, "covariates")
+    if params["covariates_from_table"]:
+        if run.covariates.columns.empty:
+            return None
+        _check_covered(mdata, run, other, mods, "covariates")
         return run.covariates
     for name in names:
         try:
@@ -81,10 +115,12 @@ def _covariates(run: Request, params: Mapping[str, Any], other: MuData, mods: tu
     return names or None
 
 
-def _check_covered(run: Request, other: MuData, mods: tuple[str, ...], argument: str) -> None:
+def _check_covered(mdata: MuData, run: Request, other: MuData, mods: tuple[str, ...], argument: str) -> None:
     """Let a table that the run was given serve again only for the run's own samples."""
     samples = [set(other.mod[mod].obs_names) for mod in mods if mod in other.mod]
-    if samples and not set.intersection(*samples) <= set(run.covariates.index):
+    names = pd.Index(sorted(set.intersection(*samples))) if samples else pd.Index([])
+    # Every set of metacells is numbered from 0, so it is their cells that must be the same.
+    if not set(cells_of(other, names).items()) <= set(cells_of(mdata, run.covariates.index).items()):
         raise ValueError(
             f"The run took {argument} as a table, which does not cover the other data's samples. Pass that "
             f"data's own as {argument}, or {argument}=None."
@@ -115,7 +151,7 @@ def with_stand_in(other: MuData, request: Request, absent: str) -> tuple[MuData,
     kept = choose_samples(other, samples, request.mask_obs)
     changes: dict[str, Any] = {
         name: {present: per_modality(getattr(request, name), request.mods, name)[request.mods.index(present)]}
-        for name in _BY_MODALITY
+        for name in (*_BY_MODALITY, "kind")
     }
     return MuData({present: other.mod[present], absent: stand_in}), replace(
         request,
