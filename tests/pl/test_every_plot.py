@@ -16,7 +16,7 @@ import bimodules as bm
 OF_ONE = ("genome", "network", "heatmap")
 PANELS = ("background_scan", "connectivity")
 ARGUMENTS = {
-    **{name: {"bimodule": 0} for name in (*OF_ONE, "scores", "spatial")},
+    **{name: {"bimodule": 0} for name in (*OF_ONE, "samples", "scores", "spatial")},
     "qq": {"bimodule": 0, "n_shuffles": 500},
     "enrichment": {"kind": "gene_set"},
 }

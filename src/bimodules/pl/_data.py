@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from .. import get
 from .._drawing import shorten
+from .._mudata.masks import find_annotation
 from .._run.feature_names import feature_labels
 from .._run.selection import select_one
 
@@ -25,6 +26,19 @@ def title_of(mdata: MuData, bimodule: Any, key: str) -> str:
     select_one(mdata, bimodule, key=key)
     row = get.bimodules(mdata, bimodule, key=key).iloc[0]
     return f"Bimodule {bimodule}: {row['n_x']:,} \N{MULTIPLICATION SIGN} {row['n_y']:,} features"
+
+
+def annotation(mdata: MuData, given: str | pd.Series, samples: pd.Index, argument: str) -> pd.Series:
+    """Return an ``obs`` column or a Series, for these samples."""
+    column = find_annotation(mdata, given) if isinstance(given, str) else given
+    if not isinstance(column, pd.Series) or not column.index.is_unique:
+        raise TypeError(
+            f"{argument} must be the name of one obs column, or a Series with one value a sample."
+        )
+    column = column.set_axis(column.index.astype(str)).reindex(samples)
+    if column.isna().all():
+        raise ValueError(f"{argument} has a value for none of the run's samples, such as {samples[0]!r}.")
+    return column
 
 
 def shown_names(mdata: MuData, mod: str, features: Any, name_column: str | None) -> list[str]:

@@ -10,10 +10,9 @@ from mudata import MuData
 
 from .._analyses.activity.scores import compute_scores
 from .._drawing import shorten
-from .._mudata.masks import find_annotation
 from .._run.selection import select_one
 from ._canvas import CATEGORY_COLOURS, GREY, INK, RASTER_FROM, canvas, colour_bar, describe, key_entry, legend
-from ._data import title_of
+from ._data import annotation, title_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,13 +56,9 @@ def scores(
     >>> ax = bm.pl.scores(mdata, 0)
     """
     title = title_of(mdata, bimodule, key)
-    column = None if color is None else _column(mdata, color)
     problem, values = compute_scores(mdata, key, select_one(mdata, bimodule, key=key))
     x, y = values[:, :, 0]
-    if column is not None:
-        column = column.reindex(problem.samples)
-        if column.isna().all():
-            raise ValueError(f"color has a value for none of the run's samples, such as {column.index[0]!r}.")
+    column = None if color is None else annotation(mdata, color, problem.samples, "color")
 
     is_categorical = column is not None and column.dtype.kind not in "iuf"
     n_rows = -(-min(column.nunique(), _MOST_CATEGORIES) // 4) if column is not None and is_categorical else 0
@@ -82,13 +77,6 @@ def scores(
         drawn = ax.scatter(x[known], y[known], c=numbers[known], cmap="viridis", label="samples", **style)
         colour_bar(ax, drawn, shorten(str(column.name or "")))
     return ax
-
-
-def _column(mdata: MuData, color: str | pd.Series) -> pd.Series:
-    column = find_annotation(mdata, color) if isinstance(color, str) else color
-    if not isinstance(column, pd.Series) or not column.index.is_unique:
-        raise TypeError("color must be the name of one obs column, or a Series with one value a sample.")
-    return column.set_axis(column.index.astype(str))
 
 
 def _draw_categories(
