@@ -180,6 +180,9 @@ def test_columns_can_be_named_and_an_unclear_effect_allele_is_warned_of(read):
         assert read(*lines, columns=columns)["effect_allele"][0] == "A"
     found = read(*lines, columns=columns | {"effect_allele": "Allele2"})
     assert found.iloc[0].tolist() == pytest.approx(["2", 1_000_000, 2, "T", "A", np.log(2)])
+    for header, effect in (("chr pos REF ALT p", "ALT"), ("chr pos A1 A2 p A1FREQ", "A2")):
+        found = read(header, "1 5 C T 0.1" + " 0.2" * ("FREQ" in header), columns={"effect_allele": effect})
+        assert found.iloc[0].tolist() == ["1", 5, 1, "T", "C"]
 
 
 def test_ids_are_looked_up_in_positions_which_also_replace_another_builds(read):

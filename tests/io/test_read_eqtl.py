@@ -142,7 +142,7 @@ def test_infinite_values_and_raw_counts(search):
     with pytest.raises(ValueError, match="line 7, column 'S00': the value is infinite"):
         search(snps, rna.assign(g5=-np.inf), covariates)
     counts = pd.DataFrame(np.random.default_rng(0).poisson(200, rna.shape), rna.index, rna.columns)
-    with pytest.warns(UserWarning, match="raw counts.*Normalise"):
+    with pytest.warns(UserWarning, match="raw counts.*lognorm"):
         search(snps, counts, covariates)
 
 

@@ -32,7 +32,7 @@ def read_gwas(
     BOLT-LMM, METAL, GCTA and GEMMA are known, and the log says which were read. Positions and p-values are
     enough. Rows of covariates, and variants with no position or no p-value, are left out and counted.
 
-    Only the result is held in memory: about 40 bytes a variant.
+    The file is read in blocks, so that memory grows by no more than about 60 bytes a variant.
 
     Parameters
     ----------

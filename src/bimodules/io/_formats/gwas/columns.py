@@ -42,13 +42,17 @@ def choose_columns(
     named = {part for part, name in given.items() if name is not None}
     free = [name for name in header if name not in given.values()]
     usual = {part: find_column(free, *roles) for part, roles in _ROLES.items()}
-    usual |= {part: name for part, name in _by_tool(header).items() if name not in given.values()}
+    by_tool = _by_tool(header)
+    usual |= {part: name for part, name in by_tool.items() if name not in given.values()}
     for parts in _ALTERNATIVES:
         if parts & named:
             usual |= dict.fromkeys(parts)
-    if "effect_allele" in named and not (usual["ref"] and usual["alt"]):
-        # If the user counts the second allele, the first is the other.
-        usual["other_allele"] = usual["other_allele"] or find_column(free, "effect_allele")
+    if "effect_allele" in named:
+        if not (usual["other_allele"] or (usual["ref"] and usual["alt"])):
+            usual["other_allele"] = find_column(free, "ref", "alt", "effect_allele")
+        counted = by_tool.get("effect_allele") or find_column(header, "effect_allele")
+        if counted not in (None, given["effect_allele"]):  # the frequency may be of either allele
+            usual["frequency"] = None
     chosen = {part: name for part, name in (usual | dict(given)).items() if name is not None}
 
     if "effect_allele" not in chosen and "effect_allele" not in given and "alt" in chosen:
