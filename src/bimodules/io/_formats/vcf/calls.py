@@ -60,7 +60,7 @@ def to_dosages(
     """
     n_rows = np.array([max(len(record.alts), 1) for record in records])
     dosages, copies, missing = _count_alleles(records, n_rows, columns)
-    has_calls, incomplete = ~missing.all(axis=1), missing.any(axis=1)
+    has_calls, incomplete = ~missing.all(axis=1), np.asarray(missing.any(axis=1))
     if field != "DS" and not incomplete.any():
         return dosages, copies.sum(axis=1, dtype=np.int32) / len(columns)
 
