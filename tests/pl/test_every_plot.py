@@ -14,9 +14,9 @@ from support.helpers import two_modalities
 import bimodules as bm
 
 OF_ONE = ("genome", "network", "heatmap")
-PANELS = ("background_scan", "connectivity")
+PANELS = ("background_scan", "connectivity", "locus")
 ARGUMENTS = {
-    **{name: {"bimodule": 0} for name in (*OF_ONE, "samples", "scores", "spatial")},
+    **{name: {"bimodule": 0} for name in (*OF_ONE, "locus", "samples", "scores", "spatial")},
     "qq": {"bimodule": 0, "n_shuffles": 500},
     "enrichment": {"kind": "gene_set"},
 }
