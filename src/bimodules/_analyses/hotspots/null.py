@@ -17,11 +17,11 @@ from .variants import Variants
 
 _N_DRAWS = 3000  # at each step
 _CHAIN_LENGTH = 10  # Au and Beck's choice
-_ACCEPTED = 0.33  # of the steps; on yeast and GEUVADIS, 0.25 and 0.4 did equally well
-_SWAP_REACH = 8  # among variants sorted by skewness; at 100, hardly any step was accepted
-# The log of an estimate errs by s = 0.3 to 0.45 on those data, which lets exp(s²) times too many through.
+_ACCEPTED = 0.33  # of the steps, as is usual for a random walk
+_SWAP_REACH = 8  # among variants sorted by skewness; an unlike one would lose the score
+# If the log of an estimate errs by s, exp(s²) times too many pass. This allows for s up to 0.47.
 _MARGIN = 1.25
-_N_CLUMPS, _N_NEIGHBOURS = 100, 24  # give the mean size of a clump to 15% in a yeast cross
+_N_CLUMPS, _N_NEIGHBOURS = 100, 24  # sampled for the mean size of a clump
 _LINKED_R2 = 0.3  # less linked variants hardly ever pass together
 
 

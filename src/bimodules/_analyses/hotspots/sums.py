@@ -13,8 +13,8 @@ _SORTED_SHARE = 8
 # Rows are finished in pieces that stay in the second-level cache.
 _CACHED_VALUES = 2**16
 # With more factors than this, a weak hotspot becomes one of them. Chosen on hotspots that were planted in
-# yeast and GEUVADIS, where removing only those that stand out of noise found half as many.
-_DIMS_PER_FACTOR, _GENES_PER_FACTOR = 2, 6
+# yeast and GEUVADIS, where removing only those that stand out of noise found 40% fewer.
+_DIMS_PER_FACTOR, _GENES_PER_FACTOR, _MOST_FACTORS = 2, 6, 500
 
 
 class Genes(NamedTuple):
@@ -50,7 +50,7 @@ def damp_factors(genes: Floats32) -> tuple[Floats32, Floats32]:
     That is generalised least squares: a gene's noise shrinks by what the other genes tell of it.
     """
     variances, axes = principal_axes(genes.astype(np.float64))
-    n_factors = min(genes.shape[1] // _DIMS_PER_FACTOR, len(genes) // _GENES_PER_FACTOR, len(axes) - 1)
+    n_factors = min(len(axes) // _DIMS_PER_FACTOR, len(genes) // _GENES_PER_FACTOR, _MOST_FACTORS)
     if n_factors < 1:
         return genes, genes[:0]
     factors = axes[:n_factors].astype(np.float32)
