@@ -99,7 +99,9 @@ def side_to_rank(profiles: Sequence[Profile], n_samples: int) -> tuple[int, str]
         and (profile.tied_share <= 0.5 or profile.n_features * n_samples <= _MOST_SPARSE_TO_RANK)
     ]
     if len(rankable) < 2:
-        return (rankable[0], "the other has too many ties") if rankable else None
+        has_genotypes = any(profile.kind == Kind.VARIANTS for profile in profiles)
+        other = "holds genotypes" if has_genotypes else "has too many ties"
+        return (rankable[0], f"the other {other}") if rankable else None
     x, y = profiles
     # Ties are broken at random, which drowns the signal where there are many.
     if max(x.tied_share, y.tied_share) > 0.25:
