@@ -57,3 +57,22 @@ def test_an_ocean_across_the_date_line_stays_whole_and_lost_members_are_counted(
     assert set(dots(ax, "tested")[:, 0].round(3)) == {170, 180, 190}
     assert ax.xaxis.get_major_formatter()(190) == "\N{MINUS SIGN}170"
     assert "1 feature with no coordinates" in ax.get_title()
+
+
+def test_samples_are_the_residuals_in_order_of_group_and_score(study, monkeypatch):
+    bm.tl.score(scored := study.copy(), 0)
+    score = scored.obsm["bsp_scores"].mean(axis=1)
+    groups = pd.Series(np.where(score > 0.5, "high", "low"), study.obs_names, name="level")
+    ax = bm.pl.samples(study, 0, groups, n_features=4, name_column="id")
+    genes = bm.get.members(study, 0).query("modality == 'rna'").nlargest(4, "strength")["feature"]
+    names = [text.get_text() for text in ax.get_yticklabels()][4:]
+    assert (set(names), [text.get_text() for text in ax.get_xticklabels()]) == (set(genes), ["low", "high"])
+    design, values = np.column_stack([np.ones(200), study.obsm["covariates"]]), study["rna"][:, names].X
+    residuals = (values - design @ np.linalg.lstsq(design, values)[0])[np.argsort(score)]
+    expected = (residuals / residuals.std(axis=0, ddof=1)).T
+    np.testing.assert_allclose(ax.images[0].get_array()[4:], expected, atol=1e-4)
+
+    monkeypatch.setattr("bimodules.pl._samples._MOST_COLUMNS", 50)
+    ax = bm.pl.samples(study, 0, -score, n_features=4)
+    means = expected[:, ::-1].reshape(4, 50, 4).mean(axis=2)
+    np.testing.assert_allclose(ax.images[0].get_array()[4:], means, atol=1e-4)

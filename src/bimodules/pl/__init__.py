@@ -10,6 +10,7 @@ from ._overview import connectivity, edge_correlations, sizes
 from ._qq import qq
 from ._recovery import recovery
 from ._reliability import alpha_tuning, background_scan
+from ._samples import samples
 from ._scores import scores
 from ._spatial import spatial
 
@@ -25,6 +26,7 @@ __all__ = [
     "network",
     "qq",
     "recovery",
+    "samples",
     "scores",
     "sizes",
     "spatial",
