@@ -1,4 +1,4 @@
-"""``--fine-map`` and ``--gwas`` of ``bimodules run``."""
+"""``--fine-map``, ``--gwas`` and ``--hotspots`` of ``bimodules run``."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
@@ -18,6 +18,7 @@ Step = tuple[str, Callable[[], object]]
 def add_follow_up(parser: ArgumentParser) -> None:
     """Add the flags."""
     add = parser.add_argument_group("after a search of genotypes").add_argument
+    add("--hotspots", action="store_true", help="find the loci that affect many distal genes, even weakly")
     add("--fine-map", action="store_true", help="find each bimodule's causal signals and credible sets")
     add(
         "--gwas",
@@ -32,7 +33,7 @@ def add_follow_up(parser: ArgumentParser) -> None:
 
 def follow_up_steps(study: LoadedInput, args: Namespace) -> list[Step]:
     """Return the steps to take after the search, and refuse before it what would make them fail."""
-    if not (args.fine_map or args.gwas):
+    if not (args.fine_map or args.gwas or args.hotspots):
         return []
     mdata, files = study.mdata, list(dict.fromkeys(args.gwas or []))
     given = by_modality(args.kind, [study.genes or study.mods[1]])
@@ -41,11 +42,16 @@ def follow_up_steps(study: LoadedInput, args: Namespace) -> list[Step]:
     kinds = {mod: given.get(mod) or kind_of(mdata, mod).name.lower() for mod in firsts}
     if (mod := next((mod for mod in firsts if kinds[mod] == Kind.VARIANTS.name.lower()), None)) is None:
         raise ValueError(
-            f"--fine-map and --gwas need genotypes as the first modality, and {firsts[0]!r} does not seem to "
-            f"hold them. {NOT_GENOTYPES} Name the genotypes first in --mods, or mark them with --kind "
-            "MOD=variants."
+            f"--fine-map, --gwas and --hotspots need genotypes as the first modality, and {firsts[0]!r} does "
+            f"not seem to hold them. {NOT_GENOTYPES} Name the genotypes first in --mods, or mark them with "
+            "--kind MOD=variants."
         )
-    steps: list[Step] = [("credible sets", partial(tl.fine_map, mdata, key=args.key))]
+    steps: list[Step] = []
+    if args.hotspots:
+        options = {name: getattr(args, name) for name in ("window", "key", "n_jobs", "max_memory")}
+        steps.append(("hotspots", partial(tl.hotspots, mdata, **options)))
+    if args.fine_map or files:
+        steps.append(("credible sets", partial(tl.fine_map, mdata, key=args.key)))
     for file in files:
         gwas = io.read_gwas(file, n_samples=args.n_samples, case_share=args.case_share)
         try:

@@ -27,7 +27,7 @@ _ROWS_AT_A_TIME = 50_000
 _STUDIES = {"alpha_tuning": "bm.tl.tune_alpha", "background_scan": "bm.tl.scan_background"}
 # The main table of a group takes the group's name.
 _FILE_NAMES = {"credible_sets_signal": "credible_sets", "hotspots_loci": "hotspots"}
-_OF_VARIANTS = ("credible_sets_x", "hotspots_scores")
+_OF_VARIANTS = ("credible_sets_x",)
 
 
 def write_tables(
