@@ -1,6 +1,6 @@
 """Fine-mapping and colocalisation, against planted and known answers and against susieR and coloc.
 
-python benchmarks/fine_mapping.py STUDY [STUDY ...] [--shared FOLDER] [--runs 5] [--coloc-rscript PATH]
+python benchmarks/fine_mapping.py STUDY [STUDY ...] [--shared FOLDER] [--runs 5] [--no-search]
 
 Times are CPU seconds on one thread. The results are in docs/validation.md.
 """
@@ -28,6 +28,7 @@ from threadpoolctl import threadpool_limits
 import bimodules as bm
 from bimodules._analyses.follow_up import bayes_factors as bf
 from bimodules._analyses.follow_up.evidence import locus_evidence
+from bimodules._analyses.follow_up.intervals import fit_with_gaps
 from bimodules._analyses.follow_up.locus import credible_set, fit_locus
 from bimodules._analyses.follow_up.sharing import sharing
 from bimodules._analyses.follow_up.study import around, open_study, placed_features
@@ -104,8 +105,9 @@ def planted(
 ) -> Iterator[tuple[list[int], list[tuple[set[int], set[int]]], int]]:
     """Search and fine-map stretches of GEUVADIS, each with its own shuffle of the people and its own genes.
 
-    `effects` are genes by causal variants, as shares of variance. A second variant has an r² in `linkage` with
-    the first. Yield for each stretch the causes, each signal's set and genes, and the best gene's set size.
+    `effects` are genes by causal variants, as shares of variance. A second variant has an r² in `linkage`
+    with the first. Yield for each stretch the causes, each signal's set and genes, and the size of the best
+    gene's set. With ``--no-search`` all of a stretch's genes are given, as if they were a bimodule.
     """
     snps, n_genes = common_variants(arguments.shared), len(effects)
     n, places = snps.n_obs, snps.var["pos"].to_numpy()
@@ -126,6 +128,13 @@ def planted(
                 each = bf.of_each(x, centred(genes), n - 1)
                 n_alone = len(credible_set(bf.posterior(each[each.max(axis=1).argmax()]), 0.95))
                 loci.append((calls, places[window], genes.T, causes, n_alone))
+                if arguments.no_search:
+                    fit = fit_with_gaps(x, places[window], centred(genes), n - 1)
+                    sets = [set(credible_set(bf.posterior(signal.log_bf), 0.95)) for signal in fit]
+                    acted_on = [set(np.flatnonzero(signal.genes)) for signal in fit]
+                    yield causes, list(zip(sets, acted_on, strict=True)), n_alone
+        if arguments.no_search:
+            continue
         calls, starts, genes, causes, n_alone = zip(*loci, strict=True)
         mdata = MuData({"snps": AnnData(np.hstack(calls)), "rna": AnnData(np.hstack(genes))})
         mdata["snps"].var["chrom"] = np.repeat([f"part{i}" for i in range(N_LOCI)], N_VARIANTS)
@@ -156,6 +165,7 @@ def coverage(arguments: argparse.Namespace) -> Rows:
                 "planted": len(loci),
                 "found": len(found),
                 "sets": len(sets),
+                "genes in one": np.median([len(genes) for _, signals, _ in found for _, genes in signals]),
                 "coverage": np.mean([cause in chosen for cause, chosen in sets]),
                 "median set": np.median([len(chosen) for _, chosen in sets]),
                 "best gene's": np.median([n_alone for *_, n_alone in found]),
@@ -202,7 +212,7 @@ def with_symbols(mdata: MuData) -> pd.DataFrame:
 
 
 def yeast(arguments: argparse.Namespace) -> Rows:
-    """The main set is that of the signal with most of the hotspot's known genes, and then with most genes."""
+    """Take the set of the signal with most of each hotspot's known genes, and then with most genes."""
     mdata = real(arguments.shared, "yeast")[0]
     genes, variants = with_symbols(mdata), bm.get.credible_sets(mdata, level="x")
     for name, (chrom, place, known, _) in HOTSPOTS.items():
@@ -316,6 +326,7 @@ def main() -> None:
     parser.add_argument("studies", nargs="+", choices=STUDIES)
     parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
     parser.add_argument("--runs", type=int, default=5, help=f"of {N_LOCI} planted loci each")
+    parser.add_argument("--no-search", action="store_true", help="give each planted locus all its genes")
     parser.add_argument("--coloc-rscript", default="Rscript", help="of an R that has coloc")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
