@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._advice import argument
 from ..._messages import count, logger, progress_bar, warn
-from ..._run.problem import Problem, Shuffle, hash_names
+from ..._run.problem import Problem, Shuffle, hash_names, without_depth
 from ..._run.session import HALF_PERMUTATION, PERMUTATION, Session
 from ...core.arrays import Counts, X, Y
 from ...core.hashing import random_order
@@ -20,6 +20,7 @@ from .error_rates import Q_LEVEL, are_enough, edge_error, q_values
 ALPHAS = (0.01, 0.02, 0.03, 0.04, 0.05)
 N_PERMUTATIONS = 5
 MAX_EDGE_ERROR = 0.05
+_LEAST_STRATUM, _MOST_STRATA = 16, 100
 # By the multiply-adds of one search's first pass: the fewest and the most shuffled runs of "auto".
 _AUTO_RUNS = ((5e9, (5, 20)), (1e11, (2, 20)), (np.inf, (1, 10)))
 
@@ -95,9 +96,26 @@ def tuning_table(
     return table.assign(chosen=table.index == chosen)
 
 
+def _within_depths(order: Counts, problem: Problem) -> Counts:
+    """Where depth is removed, let a sample trade places only with one of about its depth.
+
+    Covariates take out depth's linear effect. Its other effects, as on the noise, then stay in the null too.
+    """
+    depths = problem.covariates.drop(columns=without_depth(problem.covariates).columns)
+    if depths.columns.empty:
+        return order
+    size = max(_LEAST_STRATUM, len(order) // _MOST_STRATA)
+    by_depth = np.argsort(depths.iloc[:, 0].to_numpy(), kind="stable")
+    strata = np.empty(len(order), dtype=np.intp)
+    strata[by_depth] = np.arange(len(order)) * max(1, len(order) // size) // len(order)
+    restricted = np.empty_like(order)
+    restricted[np.argsort(strata, kind="stable")] = order[np.argsort(strata[order], kind="stable")]
+    return restricted
+
+
 def _permuted(session: Session, seed: int, number: int) -> list[tuple[int, int, int, float]]:
     problem = session.problem
-    order = random_order(hash_names(problem.samples), seed, PERMUTATION, number)
+    order = _within_depths(random_order(hash_names(problem.samples), seed, PERMUTATION, number), problem)
     views = session.standardise(Shuffle(order, np.ones(len(problem.sides[X].keys), dtype=bool)))
     level = Level(float(problem.request.alpha), float(problem.request.background_cor))
     (result,) = session.search(views, [level], f"permutation {number} of seed {seed}")
