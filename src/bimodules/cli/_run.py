@@ -15,6 +15,7 @@ from .._run.positions import modality_positions
 from .._run.request import OPTIONS
 from ._console import quiet, text_of
 from ._flag_types import by_modality
+from ._follow_up import Step, follow_up_steps
 from ._h5mu import write_h5mu
 from ._paths import check_space
 from ._run_checks import TABLES, check_paths, misuse
@@ -47,7 +48,7 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> None:
         with _client(args.scheduler) as client:
             study = load(args)
             _check_against_data(study, args)
-            failures = _analyse(study, args, client)
+            failures = _analyse(study, args, client, follow_up_steps(study, args))
         _save(study, args)
     print(summary(study.mdata, read_mods(study.mdata, args.key), args.key))
     if failures:
@@ -65,14 +66,14 @@ def _check_against_data(study: LoadedInput, args: argparse.Namespace) -> None:
         check_space(args.output, sum(getattr(adata.X, "nbytes", 0) for adata in study.mdata.mod.values()))
 
 
-def _analyse(study: LoadedInput, args: argparse.Namespace, client: Any) -> list[str]:
+def _analyse(study: LoadedInput, args: argparse.Namespace, client: Any, follow_up: list[Step]) -> list[str]:
     """Search and annotate. The search may take hours, so a later step's failure is returned, not raised."""
     shared = {name: getattr(args, name) for name in ("n_jobs", "max_memory", "checkpoint", "rng")}
     shared["client"] = client
     tl.bsp(study.mdata, auto=args.auto, key_added=args.key, **{**_options(study, args), **shared})
 
     failures = []
-    for name, step in _later_steps(study, args, shared):
+    for name, step in (*_later_steps(study, args, shared), *follow_up):
         try:
             step()
         except Exception as error:

@@ -11,7 +11,8 @@ FILE_MODS = ("snps", "rna")
 # Every table that the command can write.
 TABLES = (
     *("bimodules", "members", "edges", "spans", "alpha_tuning", "null_bimodules"),
-    *("go_enrichment", "go_enrichment_summary"),
+    *("go_enrichment", "go_enrichment_summary", "choices"),
+    *("credible_sets", "credible_sets_x", "credible_sets_y", "coloc"),
 )
 _INPUTS = "h5mu phenotypes covariates variant_positions gene_positions samples obo go_annotations"
 _COMPANIONS = (".bed", ".bim", ".fam", ".pgen", ".pvar", ".psam", ".tbi", ".csi")
@@ -24,6 +25,7 @@ _NEEDS = {
     "obo": "go_annotations by_direction",
     "go_annotations": "obo",
     "ld_prune": "ld_window",
+    "gwas": "n_samples case_share",
 }
 
 
@@ -63,6 +65,7 @@ def misuse(args: Namespace) -> str | None:
 def check_paths(args: Namespace) -> None:
     """Refuse an input that is not there, and an output that cannot or must not be written."""
     inputs = [existing_file(path) for name in _INPUTS.split() if (path := getattr(args, name))]
+    inputs += map(existing_file, args.gwas or [])
     inputs += named_files(args.related) + named_files(args.sample_weights)
     if args.genotypes:
         stems = (args.genotypes, args.genotypes.with_suffix(""))

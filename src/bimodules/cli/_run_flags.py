@@ -22,6 +22,7 @@ from ._flag_types import (
     or_data_file,
     path,
 )
+from ._follow_up import add_follow_up
 
 EXAMPLES = """examples:
   bimodules run --genotypes snps.vcf.gz --phenotypes genes.bed.gz \\
@@ -45,7 +46,15 @@ def _or_auto(parse: Any) -> Any:
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     """Add every flag. One that is left out is `None`, so that the library's own default holds."""
-    for add_group in (_add_input, _add_output, _add_filters, _add_search, _add_annotation, _add_resources):
+    for add_group in (
+        _add_input,
+        _add_output,
+        _add_filters,
+        _add_search,
+        _add_annotation,
+        add_follow_up,
+        _add_resources,
+    ):
         add_group(parser)
 
 

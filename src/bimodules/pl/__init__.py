@@ -5,6 +5,7 @@ from ._enrichment import enrichment
 from ._eqtl_map import eqtl_map
 from ._genome import genome
 from ._heatmap import heatmap
+from ._locus import locus
 from ._network import network
 from ._overview import connectivity, edge_correlations, sizes
 from ._qq import qq
@@ -23,6 +24,7 @@ __all__ = [
     "eqtl_map",
     "genome",
     "heatmap",
+    "locus",
     "network",
     "qq",
     "recovery",

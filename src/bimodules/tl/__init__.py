@@ -3,6 +3,7 @@
 from .._docs import describe_shared_parameters
 from ._associate import associate
 from ._bsp import bsp
+from ._coloc import coloc
 from ._enrichment import gene_set_enrichment, go_enrichment
 from ._eqtl import pairwise_eqtl
 from ._fine_map import fine_map
@@ -24,6 +25,7 @@ __all__ = [
     "associate",
     "bsp",
     "chromosome_spans",
+    "coloc",
     "fine_map",
     "gene_set_enrichment",
     "go_enrichment",
