@@ -25,11 +25,21 @@ _BLOCK_VALUES = 2**22
 
 @contextmanager
 def reload_run(
-    mdata: MuData, key: str, features: Sequence[pd.Index] | None = None, machinery: Machinery | None = None
+    mdata: MuData,
+    key: str,
+    features: Sequence[pd.Index] | None = None,
+    machinery: Machinery | None = None,
+    *,
+    without: Sequence[str] = (),
 ) -> Iterator[tuple[Session, StandardisedData]]:
-    """Standardise the run's features again, or just these of each side, and refuse values that changed."""
+    """Standardise the run's features again, or just these of each side, and refuse values that changed.
+
+    The covariates named in `without` are not removed.
+    """
     run = read_run(mdata, key)
-    request = replace(stored_request(mdata, key), covariates=stored_covariates(run))
+    request = replace(
+        stored_request(mdata, key), covariates=stored_covariates(run).drop(columns=list(without))
+    )
     if features is not None:
         masks = dict(zip(request.mods, map(Stored, features), strict=True))
         request = replace(request, mask_var=masks, seeds=None)
@@ -38,7 +48,8 @@ def reload_run(
         data = session.standardise(check=False)
         n_loaded = tuple(len(side.names) for side in problem.sides)
         # The fingerprint covers all features, so with fewer the edges must stand in.
-        _check_edges(data, run["edges"])
+        if not without:
+            _check_edges(data, run["edges"])
         is_whole = n_loaded == tuple(map(len, tested_features(mdata, key)))
         if (is_whole or n_loaded != data.backend.n_features) and (changed := changed_mods(data, mdata, key)):
             raise _changed(f"the values of {quote(changed)} are not those that it saw")
