@@ -36,6 +36,8 @@ def original():
         tool(mdata, window=50_000)
     for tool in (bm.tl.chromosome_spans, bm.tl.recovery, bm.tl.score):
         tool(mdata)
+    for tool in (bm.tl.hotspots, bm.tl.mediate):
+        tool(mdata, window=50_000)
     bm.tl.tune_alpha(mdata, (0.05,), 1)
     bm.tl.scan_background(mdata, (0, 0.05))
     bm.tl.permutation_null(mdata, 1)
