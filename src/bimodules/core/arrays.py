@@ -19,7 +19,7 @@ X, Y = 0, 1
 """The two sides. The other side of `side` is ``1 - side``."""
 
 FeatureSet = bytes
-"""Rising int32 positions, as bytes: compact, hashable and quick to compare."""
+"""Sorted int32 positions, as bytes: compact, hashable and quick to compare."""
 Pair = tuple[FeatureSet, FeatureSet]
 """A set of x and a set of y."""
 
@@ -37,6 +37,11 @@ def positions(features: FeatureSet) -> Indices:
 def pair_of(x: Indices, y: Indices) -> Pair:
     """Make a pair of sets from features in any order, which may repeat."""
     return np.unique(x).tobytes(), np.unique(y).tobytes()
+
+
+def union(pairs: Sequence[Pair]) -> Pair:
+    """Return all features of some pairs of sets."""
+    return pair_of(*(np.concatenate([positions(pair[side]) for pair in pairs]) for side in (X, Y)))
 
 
 def offsets(lengths: Counts) -> Counts:

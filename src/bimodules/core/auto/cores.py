@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from ..arrays import Counts, Floats, Floats32, Indices, Pair, Sets, X, Y, pair_of
 from ..procedure import Data
 
-_SAME_PARTNERS = 0.5  # the cosine between two rows of r²
+_SAME_PARTNERS = 0.75  # the cosine between two rows of r²
 
 
 def significant_pairs(firsts: Sets, squares: Floats32, threshold: float, p: int) -> sparse.csr_array:
@@ -36,7 +36,8 @@ def find_cores(data: Data, pairs: sparse.csr_array, max_size: float) -> list[Pai
 
 def _groups(pairs: sparse.csr_array) -> Counts:
     """Group the rows by their best partner, and link the groups whose summed rows are alike."""
-    best = np.unique(pairs.argmax(axis=1), return_inverse=True)[1]
+    is_specific = 2 * pairs.max(axis=1).toarray().ravel() > pairs.sum(axis=1)
+    best = np.unique(2 * pairs.argmax(axis=1) + is_specific, return_inverse=True)[1]
     profiles = sparse.csr_array((np.ones(len(best)), (best, np.arange(len(best))))) @ pairs
     profiles = sparse.diags_array(profiles.power(2).sum(axis=1) ** -0.5) @ profiles
     alike = (profiles @ profiles.T).astype(np.float32) > _SAME_PARTNERS

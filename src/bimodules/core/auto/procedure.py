@@ -1,6 +1,5 @@
 """The whole of ``resolve="auto"``: search once, cut, join, share out the y features, trim and filter."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -17,9 +16,10 @@ from ..procedure import (
     passes_filter,
 )
 from ..resolve.resolver import numbered, trimmed
-from .candidates import Candidate, join, share_out
 from .cuts import cut
 from .growth import search_once
+from .join import Candidate, join
+from .members import share_out
 from .scores import Scores, is_significant_given
 
 
@@ -37,7 +37,7 @@ def find_auto(data: Data, seeds: tuple[Indices, Indices], options: Options) -> I
 def _resolved(data: Data, number: int, wholes: list[Pair], options: Options) -> list[Bimodule]:
     """Turn what the searches found into one measured bimodule for each signal."""
     level = data.levels[number]
-    test = partial(is_significant_given, level=level, df=data.df, n_pairs=math.prod(data.n_features))
+    test = partial(is_significant_given, level=level, df=data.df, n_features=data.n_features)
 
     def parts(whole: Block) -> list[tuple[Pair, Scores]]:
         return [(pair_of(part.x, part.y), scores) for part, scores in cut(whole, level.chance(data.df), test)]
@@ -47,7 +47,7 @@ def _resolved(data: Data, number: int, wholes: list[Pair], options: Options) -> 
         for parent, of_whole in enumerate(data.describe(wholes, parts))
         for pair, scores in of_whole
     ]
-    found = share_out(data, number, join(data, found, test))
+    found = share_out(data, number, join(data, found, level.pair_threshold(data.df, data.n_features), test))
     kept = data.describe([candidate.pair for candidate in found], partial(trimmed, data, level, options))
     sources = {pair: candidate for pair, candidate in zip(kept, found, strict=True) if pair[X]}
     pairs = in_canonical_order(data, list(sources))

@@ -1,24 +1,27 @@
-"""A bimodule's two scores, and whether two bimodules hold the same signal."""
+"""A bimodule's two scores, and three ways to ask whether it holds another signal than a stronger one."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats, Floats32, X, Y
+from ..arrays import Floats, Floats32, Mask, X, Y
 from ..null import Level
 from ..procedure import Block
 from ..weights import leading_pair
 
-SAME = 0.6
-"""The `similarity` from which two bimodules are one."""
 UNRELATED = 0.1
-"""The `similarity` under which they are two. In between, the weaker must be significant given the other."""
-CHANCE_Z = 4.0
-"""The correlation of two scores, in standard errors, that chance does not explain."""
+"""The `similarity` under which two signals have nothing to do with each other."""
+NEARLY_EQUAL = 0.85
+"""The `similarity` from which they are never told apart."""
 
 _MAX_TESTED = 100  # the strongest members of a side
-_PER_MEMBER = 4.0  # the log-likelihood that a member brings by chance, as the best of some fifty
+_INDIRECT = 0.25  # the share of a correlation that another score may explain; a noisy one explains little
+_COHERENT_Z = 3.0
+_MIN_RELIABILITY = 0.1
+_SELECTION = 0.7  # of the log of the number of choices, which bounds what choosing gains
+
+Correlations = TypeVar("Correlations", float, Floats32)
 
 
 class Scores(NamedTuple):
@@ -26,15 +29,37 @@ class Scores(NamedTuple):
 
     x: Floats32
     y: Floats32
+    reliability: tuple[float, float]
+    """By side: the share of the score's variance that its members have in common."""
     total: float
     """The sum of the block's r², rounded so that duplicates tie."""
+
+    def of(self, side: int) -> Floats32:
+        """Return one side's score."""
+        return self.y if side == Y else self.x
+
+
+def part_of(block: Block, x: Mask, y: Mask) -> Block:
+    """Return the block of some members."""
+    rows = block.rows(X)[x], block.rows(Y)[y]
+    return Block(block.x[x], block.y[y], block.r[np.ix_(x, y)], rows.__getitem__)
 
 
 def score(block: Block) -> Scores:
     """Weigh the members by the leading singular pair of their correlations."""
-    weights = (vector / np.linalg.norm(vector) for vector in leading_pair(block.r, tolerance=1e-8))
-    x, y = (vector.astype(np.float32) @ block.rows(side) for side, vector in enumerate(weights))
-    return Scores(x / np.linalg.norm(x), y / np.linalg.norm(y), float(np.float32(np.vdot(block.r, block.r))))
+    scores, reliability = [], []
+    for side, weights in enumerate(_weights(block)):
+        total = weights @ block.rows(side)
+        variance, spread = float(total @ total), 1 - float(np.sum(weights**4))
+        common = (variance - 1) / spread if spread > 0.01 else variance
+        scores.append(total / variance**0.5)
+        reliability.append(min(max(common / variance, _MIN_RELIABILITY), 1))
+    squares = float(np.float32(np.vdot(block.r, block.r)))
+    return Scores(scores[X], scores[Y], (reliability[X], reliability[Y]), squares)
+
+
+def _weights(block: Block) -> list[Floats32]:
+    return [(v / np.linalg.norm(v)).astype(np.float32) for v in leading_pair(block.r, tolerance=1e-8)]
 
 
 def similarity(first: Scores, second: Scores) -> float:
@@ -46,21 +71,48 @@ def similarity(first: Scores, second: Scores) -> float:
     return float((first.x @ second.y) * (second.x @ first.y) / ((first.x @ first.y) * (second.x @ second.y)))
 
 
-def is_significant_given(block: Block, other: Scores, *, level: Level, df: int, n_pairs: int) -> bool:
+def is_direct(r: Correlations, with_other: Correlations, between: float) -> Any:
+    """Say whether features correlate with a score in their own right, and not by way of another score.
+
+    `between` is the correlation of the two scores.
+    """
+    return (abs(r) > abs(with_other)) | (with_other * between * r < _INDIRECT * r**2)
+
+
+def is_coherent_given(block: Block, other: Scores, df: int) -> bool:
+    """Say whether a block's members correlate with each other more than another bimodule's signal explains.
+
+    That is asked of x, or of y where x is one feature. A single pair is not coherent.
+    """
+    side = X if len(block.x) > 1 else Y
+    weights, rows = _weights(block)[side], block.rows(side)
+    total, loadings = weights @ rows, weights * (rows @ other.of(side))
+    # Weighted sums of the correlations between different members.
+    observed = total @ total - 1
+    explained = (loadings.sum() ** 2 - loadings @ loadings) / other.reliability[side]
+    error = math.sqrt(2 * max(1 - np.sum(weights**4), 0.01) / df)
+    return bool(observed - explained > max(_COHERENT_Z * error, (1 - NEARLY_EQUAL) * observed))
+
+
+def is_significant_given(
+    block: Block, other: Scores, *, level: Level, df: int, n_features: tuple[int, int]
+) -> bool:
     """Say whether a block's scores still correlate, with another bimodule's scores as covariates.
 
-    A single pair needs about p < alpha / `n_pairs`. Since the members were chosen to correlate, each further
-    one, in effective numbers, raises the threshold.
+    A single pair needs about p < alpha / (p q). Since the members were chosen to correlate, each further one,
+    in effective numbers, adds to the threshold the log of the number that it was chosen from.
     """
     basis = np.linalg.qr(np.array([other.x, other.y], dtype=np.float64).T)[0]
     x, y = (_residuals(block, side, basis) for side in (X, Y))
-    if not len(x) or not len(y) or not (r := x @ y.T).any():
+    if not (r := x @ y.T).any():
         return False
     of_x, of_y = (weights @ rows for weights, rows in zip(leading_pair(r), (x, y), strict=True))
     square = min((of_x @ of_y) ** 2 / (of_x @ of_x * (of_y @ of_y)), 1 - 1e-12)
-    log_ratio = -(df - 2) / 2 * math.log1p(-square) / level.widening(df)
-    n_further = sum(len(rows) ** 2 / np.sum((rows @ rows.T) ** 2) - 1 for rows in (x, y))
-    return bool(log_ratio > math.log(n_pairs / level.alpha) + _PER_MEMBER * n_further)
+    threshold = math.log(math.prod(n_features) / level.alpha)
+    for rows, n_tested, n_members in zip((x, y), n_features, block.r.shape, strict=True):
+        n_effective = len(rows) ** 2 / np.sum((rows @ rows.T) ** 2)
+        threshold += _SELECTION * (n_effective - 1) * (1 + math.log(n_tested / n_members))
+    return -(df - 2) / 2 * math.log1p(-square) / level.widening(df) > threshold
 
 
 def _residuals(block: Block, side: int, basis: Floats) -> Floats:
