@@ -82,6 +82,22 @@ def test_the_climate_equals_its_prepared_copy(season, shared, tmp_path):
     mdata.write_h5mu(tmp_path / "climate.h5mu")
 
 
+@pytest.mark.usefixtures("offline")
+def test_the_tumours_equal_their_prepared_copy(shared, tmp_path):
+    mdata, expected = downloaded_and_prepared("breast_cancer", shared / "data/tcga")
+    assert list(mdata.mod) == list(expected.mod)
+    for mod in expected.mod:
+        pd.testing.assert_frame_equal(mdata[mod].to_df(), expected[mod].to_df(), rtol=0, atol=1e-12)
+    assert mdata.obs.to_csv() == expected.obs.to_csv()
+    mdata.write_h5mu(tmp_path / "tumours.h5mu")
+
+
+@pytest.mark.usefixtures("offline")
+def test_the_gwas_equals_its_prepared_copy(shared):
+    gwas, expected = downloaded_and_prepared("type1_diabetes", shared / "data/gwas/t1d_chr22.tsv.gz")
+    pd.testing.assert_frame_equal(gwas, expected, check_dtype=False, rtol=0, atol=1e-4)
+
+
 def test_a_winter_is_named_by_its_january_and_must_be_whole():
     months = pd.date_range("2000-01", "2002-12", freq="MS")
     winters = _seasonal(pd.DataFrame({"count": range(36)}, months), (11, 12, 1, 2, 3))
@@ -101,6 +117,8 @@ def test_an_unknown_season_is_refused():
         (bm.datasets.pbmc_citeseq, "pbmc_10k_protein_v3.h5ad"),
         (bm.datasets.mouse_cortex, "mouse_cortex/RxC1.npz"),
         (partial(bm.datasets.climate, "winter"), "climate/sst.rda"),
+        (bm.datasets.breast_cancer, "breast_cancer/breast.TCGA.rda"),
+        (bm.datasets.type1_diabetes, "type1_diabetes/t1d.DT.rda"),
     ],
 )
 def test_the_error_says_which_file_to_put_where(load, name, monkeypatch, tmp_path):
