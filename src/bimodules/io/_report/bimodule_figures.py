@@ -63,7 +63,7 @@ def _weights(side: np.ndarray, noun: str) -> Sketch:
 
 def _core(core: Core, sides: list[np.ndarray], features: Features) -> Sketch:
     # Where a peak starts is enough to know it by.
-    x, y = ([shorten(re.sub(r"(?<=\d{4})-\d{4,}$", "", name), 21) for name in names] for names in core[:2])
+    x, y = ([shorten(re.sub(r"(?<=\d{4})-\d{4,}$", "", name), 18) for name in names] for names in core[:2])
     parts = [
         f"{len(names)} of {count(len(side), noun)}"
         for names, side, noun in zip((x, y), sides, features.nouns, strict=True)
@@ -74,20 +74,21 @@ def _core(core: Core, sides: list[np.ndarray], features: Features) -> Sketch:
     sketch = Sketch(_WIDTH, max(_HEIGHT, int(top + LINE * len(y) + slant + 12)), "The core", caption)
     left = int(max(text_widths(y).max() + 6, slant))
     width, limit = min(28, (_WIDTH - 58 - left) // len(x)), np.abs(core.r).max()
+    scale = left + width * len(x) + 12
     shades = np.ceil(_SHADES * np.abs(core.r) / limit) * np.sign(core.r)
     rows = top + LINE * (np.arange(len(y)) + 0.5)
     for i, shade in enumerate([*range(_SHADES, 0, -1), *range(-1, -_SHADES - 1, -1)]):
         down, across = np.nonzero(shades == shade)
         # The last cell of each shade is its part of the scale.
-        starts = np.append(left + width * across, _WIDTH - 46)
+        starts = np.append(left + width * across, scale)
         ends, heights = (
-            np.append(starts[:-1] + width - 1, _WIDTH - 38),
+            np.append(starts[:-1] + width - 1, scale + 8),
             np.append(rows[down], top + 6.5 + 12 * i),
         )
         sketch.lines(f"cell {'up' if shade > 0 else 'down'} s{abs(shade)}", starts, heights, ends, heights)
     sketch.write(
         "faint",
-        _WIDTH - 34,
+        scale + 12,
         top + np.array([10, 64, 118]),
         [f"{limit:.2f}", "r = 0", f"\N{MINUS SIGN}{limit:.2f}"],
     )

@@ -18,7 +18,7 @@ from ..._run.feature_kinds import Kind
 from . import run_figures
 from .bimodule_figures import figures_of
 from .features import Features, features_of, find_loci, member_table, within
-from .results import Row, by_bimodule, stored_results
+from .results import LIKELY, Row, by_bimodule, stored_results
 from .samples import Measured, measure
 from .search_index import SearchIndex
 from .sketch import Sketch
@@ -29,7 +29,6 @@ _N_TOP = {
     Kind.VARIANTS: 1,
     Kind.PEAKS: 1,
 }  # the next variants only repeat the lead, and peaks have long names
-_LIKELY_SHARED = 0.8  # the usual threshold of colocalisation
 
 
 class Names(NamedTuple):
@@ -125,7 +124,7 @@ def gather(
         "chromosomes": list(features.chromosomes.values()),
         "found": run["bimodules"][run["bimodules"]["representative"]],
         "q_level": Q_LEVEL,
-        "p_shared": _LIKELY_SHARED,
+        "p_shared": LIKELY,
         "n_highlights": _N_HIGHLIGHTS,
         "followed": list(follows["column"].value_counts().items()),
         "is_by_size": not keep_order,

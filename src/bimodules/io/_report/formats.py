@@ -28,7 +28,8 @@ def _locus(chrom: str, start: int, end: int) -> str:
     name = shorten(with_chr(chrom))
     if end - start < 1000:
         return f"{name}:{start:,.0f}" + (f"\N{EN DASH}{end:,.0f}" if end > start else "")
-    unit, size, decimals = ("Mb", 1e6, 2 + (end - start < 20_000)) if end > 2e6 else ("kb", 1e3, 0)
+    digits = sum(end - start < length for length in (2e7, 2e6, 2e4))
+    unit, size, decimals = ("Mb", 1e6, digits) if end > 2e6 else ("kb", 1e3, 0)
     step = size / 10**decimals
     low, high = math.floor(start / step) * step / size, math.ceil(end / step) * step / size
     return f"{name}:{low:,.{decimals}f}\N{EN DASH}{high:,.{decimals}f}\N{NO-BREAK SPACE}{unit}"

@@ -7,13 +7,14 @@ import pandas as pd
 from mudata import MuData
 
 from ... import get
+from ..._analyses.reliability.verdicts import Q_LEVEL
 from ..._mudata.store import read_run
 from ..._run.feature_names import feature_labels
 from .features import Features
 
 Row = dict[str, Any]
-_NAMES_A_ROW = 6
-_LEAST_P_SHARED, _MEDIATORS_Q = 0.5, 0.1
+LIKELY = 0.8  # the usual threshold for a shared causal variant
+_NAMES_A_ROW, _GENES_A_PEAK = 6, 5
 
 
 def by_bimodule(table: pd.DataFrame) -> dict[int, list[Row]]:
@@ -70,20 +71,28 @@ def stored_results(
         tables["sets"] = sets
     if "coloc" in run:
         colocs = of_page(run["coloc"]).sort_values("p_shared", ascending=False, kind="stable")
-        # Of the many genes near a peak, those that are in no bimodule matter only if they share it.
-        is_best = ~colocs.duplicated(["trait", "trait_lead"])
-        colocs = colocs[is_best | colocs["bimodule"].notna() | (colocs["p_shared"] >= _LEAST_P_SHARED)]
+        peak, signal = ["trait", "trait_lead"], ["bimodule", "signal"]
+        colocs = colocs.drop_duplicates([*peak, "feature"])
+        peaks = colocs.groupby(peak, observed=True, sort=False)
+        colocs = colocs.assign(peak=peaks.ngroup())[
+            (peaks.cumcount() < _GENES_A_PEAK) | (colocs["p_shared"] >= LIKELY)
+        ]
+        colocs = colocs.sort_values("peak", kind="stable").merge(
+            run["credible_sets"]["signal"][[*signal, "n_y"]], how="left"
+        )
         tables["colocs"] = colocs.assign(
             feature=labelled(colocs["feature"], y), trait_lead=labelled(colocs["trait_lead"], x)
         )
     if "mediation" in run:
         mediators = of_page(run["mediation"])
-        mediators = mediators[mediators["q_value"] <= _MEDIATORS_Q].astype({"mediator": object})
+        mediators = mediators[mediators["q_value"] <= Q_LEVEL].astype({"mediator": object})
         for mod, rows in mediators.groupby("modality", observed=True):
             mediators.loc[rows.index, "mediator"] = feature_labels(
                 mdata, str(mod), rows["mediator"], name_column
             )
-        tables["mediators"] = mediators
+        # A linked eQTL stands in for the genotype, and a gene downstream explains a little of the others.
+        is_convincing = ~(mediators["p_shared"] < LIKELY) & (mediators["share_left"] < 0.5)
+        tables["mediators"] = mediators.assign(is_convincing=is_convincing)
     if "hotspots" in run:
         hotspots, (x, y) = (
             of_page(get.hotspots(mdata, key=key)),

@@ -16,7 +16,7 @@ from ..._run.reload import Residuals, member_names, reload_run
 from ..._run.rows import rows_among
 from .features import Features
 
-_CORE_X, _CORE_Y, _CANDIDATES, _SAME_VARIANT = 12, 14, 96, 0.9
+_CORE_X, _CORE_Y, _CANDIDATES, _SAME_VARIANT = 10, 14, 96, 0.9
 _COLOURS = 4
 
 

@@ -81,13 +81,17 @@ function describe(answers) {
     some.length ? [make("p", {}, make("b", {}, `${heading}: `), listed(some.map(write)))] : [];
   const missed = (kind) => answers.filter((answer) => answer.kind === kind && !answer.numbers.length);
   const named = ({ text, features }) => (features?.length === 1 && plain(features[0].label) !== plain(text) ? `${text} = ${features[0].label}` : text);
+  const elsewhere = ({ features }) =>
+    all("#traits, #hotspots")
+      .filter((section) => all("td", section).some((td) => td.textContent.split(", ").includes(features[0].label)))
+      .map((section) => [" (see ", make("a", { href: `#${section.id}` }, section.id), ")"]);
   const unnamed = index.sides.filter((side) => !side.namesAll).map((side) => `${side.noun}s`);
   const unknown = missed("unknown");
   const hint = answers.length === 1 && unknown.length && asName(`${unknown[0].text}*`);
   return [
     make("p", { className: "faint" }, `${whole(nShown)} of ${whole(entries.length)} match`),
     ...line("Found", answers.filter(({ numbers }) => numbers.length), (answer) => [named(answer), " (in ", links(answer.numbers), ")"]),
-    ...line(`Tested, but in no bimodule${index.isWhole ? "" : " of this page"}`, missed("name"), named),
+    ...line(`Tested, but in no bimodule${index.isWhole ? "" : " of this page"}`, missed("name"), (answer) => [named(answer), elsewhere(answer)]),
     ...line("In no locus", missed("position"), ({ text, nearest }) =>
       nearest ? [text, " (bimodule ", links([nearest.number]), ` is ${whole(Math.ceil(nearest.distance / 1000))} kb away)`] : text),
     ...line(unnamed.length ? `Unknown, or among the ${unnamed.join(" or ")} that this page has no room to name` : "Unknown", unknown),
