@@ -1,6 +1,5 @@
 """Temperature and rain of the United States, and the temperature of the Pacific."""
 
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from importlib import resources
 from typing import Any, Literal
@@ -13,6 +12,7 @@ from mudata import MuData
 from .._mudata.build import build_mudata
 from .._mudata.savable import text_column
 from ._download import GITHUB, fetch, unannounced
+from ._r_data import read_r_object
 
 _DIVISIONS = (
     f"{GITHUB}/monocongo/climate_indices/58ca46aa6f71d81482b8ffe5501337a3a9efc065/tests/fixture/palmer"
@@ -60,7 +60,7 @@ def climate(season: Literal["winter", "summer"]) -> MuData:
     --------
     >>> import bimodules as bm
     >>> mdata = bm.datasets.climate("winter")  # doctest: +SKIP
-    >>> bm.tl.bsp(mdata, covariates="year", resolve=True)  # doctest: +SKIP
+    >>> bm.tl.bsp(mdata, auto=True, covariates="year")  # doctest: +SKIP
     """
     if season not in _MONTHS:
         raise ValueError(f"season must be 'winter' or 'summer', not {season!r}.")
@@ -106,12 +106,7 @@ def _land(quantity: str, prefix: str) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _sea() -> tuple[pd.DataFrame, pd.DataFrame]:
-    import rdata
-
-    path = fetch(*_SEA)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Unknown encoding|Missing constructor")
-        source = rdata.read_rda(path)["sst"]
+    source = read_r_object(fetch(*_SEA))
     values = pd.DataFrame(np.asarray(source["field"]), pd.to_datetime(source["date"], unit="D")).dropna(
         axis=1
     )

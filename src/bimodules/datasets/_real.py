@@ -12,6 +12,7 @@ from scipy import sparse
 from .._mudata.build import build_mudata
 from .._mudata.savable import text_column
 from ._download import GITHUB, fetch
+from ._r_data import read_r_object
 
 _YEAST = (
     f"{GITHUB}/StoreyLab/trigger/2cfedc02d6dcc526633dcf14f73bdfc0016513b3/data/yeast.rda",
@@ -41,14 +42,9 @@ def yeast() -> MuData:
     --------
     >>> import bimodules as bm
     >>> mdata = bm.datasets.yeast()  # doctest: +SKIP
-    >>> bm.tl.bsp(mdata, resolve=True)  # doctest: +SKIP
+    >>> bm.tl.bsp(mdata, auto=True)  # doctest: +SKIP
     """
-    import rdata
-
-    path = fetch(*_YEAST)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Unknown encoding")
-        source = rdata.read_rda(path)["yeast"]
+    source = read_r_object(fetch(*_YEAST))
     obs = pd.DataFrame(index=[f"seg{i + 1:03}" for i in range(source["marker"].shape[1])])
 
     chromosome, position = np.asarray(source["marker.pos"], dtype=np.int64).T
@@ -91,7 +87,7 @@ def pbmc_citeseq() -> MuData:
 
     Returns
     -------
-    The modalities ``"rna"`` and ``"prot"``. Normalise both before the search.
+    The modalities ``"rna"`` and ``"prot"``.
 
     Examples
     --------
