@@ -7,14 +7,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from bimodules._engine.kernels.batching import similarity_order
-from bimodules._engine.memory import Budget, Memory
 from bimodules._engine.null_moments import sparse as trace_sparse
 from bimodules._engine.null_moments.dense import set_traces
 from bimodules._engine.null_moments.differences import Changes, nearest_first
-from bimodules._engine.null_moments.kept_consensus import KeptConsensus
 from bimodules._engine.null_moments.updates import from_gram
 from bimodules._engine.search import similar_sets
-from bimodules._runtime.threads import start_threads
 from bimodules.core.arrays import Sets
 from bimodules.core.null import Traces, step_quantile
 
@@ -94,24 +91,6 @@ def test_sparse_rows(size, flips, n_covariates):
     assert_thresholds_hardly_move(
         found[1, some], expected, sets.sizes[some].astype(float), 399 - n_covariates
     )
-
-
-def test_a_kept_consensus_serves_later_sets_with_new_features():
-    rng = np.random.default_rng(0)
-    counts = rng.poisson(0.03, (900, 300)) + np.eye(300)[np.arange(900) % 300]
-    counts /= np.linalg.norm(residuals := counts - counts.mean(axis=1, keepdims=True), axis=1, keepdims=True)
-    residuals /= np.linalg.norm(residuals, axis=1, keepdims=True)
-    rows = trace_sparse.SparseRows.of(sparse.csr_array(counts), counts.sum(axis=1, keepdims=True) / 300**0.5)
-    with start_threads(2) as threads:
-        memory = Memory(Budget.plan(10**9, 900, 300, 0, 2), threads)
-        consensus = KeptConsensus(np.arange(500, dtype=np.int32), rows.pick, 900, memory)
-        for flips in (0.0, 0.01, 0.15):
-            sets = as_sets(
-                np.r_[(np.arange(900) < 500) ^ (rng.random((4, 900)) < flips), [np.arange(900) > 600]]
-            )
-            (part,) = consensus.parts(sets)
-            assert part.which.tolist() == [0, 1, 2, 3]
-            np.testing.assert_allclose(part.compute(), expected_traces(residuals, sets, range(4)), rtol=3e-8)
 
 
 @given(st.lists(st.lists(st.booleans(), min_size=9, max_size=9), min_size=1, max_size=8))

@@ -75,7 +75,7 @@ def parts(rows: SparseRows, sets: Sets) -> Iterator[Terms]:
             yield Terms(cost / n_parts, which, compute)
 
 
-def consensus_products(
+def _consensus_products(
     consensus: SparseRows, rows: SparseRows, start: int, stop: int, every: int = 1
 ) -> Iterator[tuple[slice, Floats, Floats, Floats]]:
     """For `every` so many panels of rows x: their span, x·x' and x'Sx' for x' up to its end, and x'S²x."""
@@ -106,7 +106,7 @@ def _cross_terms(
     terms, width = np.zeros((len(sums), 2)), sums.shape[1]
     # Each pair of changes is met once, in the panel of the later one.
     earlier, stops, reached = np.tri(width, k=-1).T + np.eye(width) / 2, changes.starts[:-1].copy(), 0
-    for span, among, once, twice in consensus_products(
+    for span, among, once, twice in _consensus_products(
         rows.pick(consensus), rows.pick(varying), k * width, len(varying), n_parts
     ):
         n, here = len(twice), signs[span].toarray().T

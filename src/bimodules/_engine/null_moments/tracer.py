@@ -1,13 +1,12 @@
 """Choosing how to compute the traces of some sets, and sharing that work out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
-from typing import cast
 
 import numpy as np
 
-from ...core.arrays import Counts, Floats, Indices, Sets
+from ...core.arrays import Counts, Floats, Indices
 from ...core.null import Traces
 from ..backends.exact_products import ExactProducts
 from ..backends.protocol import Advance, Backend, RowTask, Work
@@ -16,7 +15,6 @@ from ..kernels.batching import split
 from ..memory import Memory
 from . import sparse
 from .dense import GROWTH, bytes_needed, set_traces
-from .kept_consensus import KeptConsensus
 from .updates import from_gram, submatrix
 
 _LARGE_SET = 512  # from here on a set takes milliseconds, so tasks are cut for every thread
@@ -37,7 +35,6 @@ class Tracer:
         self._rows, self._memory = rows, memory
         self._grams: dict[int, Floats] = {}
         self._gram_entries = [0, 0]
-        self._consensus: list[KeptConsensus | None] = [None, None]
 
     def traces(self, work: Work, advance: Advance = float, *, rough: bool = False) -> Traces:
         """Compute the traces of the sets. If `rough`, float32 will do. `advance` gets numbers of sets."""
@@ -94,25 +91,15 @@ class Tracer:
             yield span, traces
 
     def _from_nonzeros(self, work: Work, rows: SparseRows, advance: Advance) -> Found:
-        parts = list(self._around_consensus(work))
-        rest = np.setdiff1d(np.arange(work.sets.n_sets), [i for part in parts for i in part.which])
-        for start in range(0, len(rest), 2 * _SETS_PER_TASK):
-            used, sets = work.sets.pick(which := rest[start : start + 2 * _SETS_PER_TASK]).compact()
+        parts: list[sparse.Terms] = []
+        for start in range(0, work.sets.n_sets, 2 * _SETS_PER_TASK):
+            which = np.arange(start, min(start + 2 * _SETS_PER_TASK, work.sets.n_sets))
+            used, sets = work.sets.pick(which).compact()
             parts += [part._replace(which=which[part.which]) for part in sparse.parts(rows.pick(used), sets)]
         total, threads = sum(part.cost for part in parts), self._memory.threads_for(0)
         for part, terms in zip(parts, threads.map(lambda part: part.compute(), parts), strict=True):
             advance(work.sets.n_sets * part.cost / total)
             yield part.which, terms
-
-    def _around_consensus(self, work: Work) -> Iterable[sparse.Terms]:
-        def rows_of(features: Indices) -> SparseRows:
-            return cast("SparseRows", rows.sparse(side, features))
-
-        rows, side, sets = self._rows, work.side, Sets(work.sets.starts, work.features[work.sets.members])
-        consensus = self._consensus[side] = self._consensus[side] or KeptConsensus.of(
-            sets, rows_of, self._memory
-        )
-        return consensus.parts(sets) if consensus else ()
 
     def _from_rows(self, work: Work, advance: Advance, *, rough: bool) -> Found:
         sizes = work.sets.sizes

@@ -67,7 +67,7 @@ def from_rows(rows: Callable[[Indices], Floats], lengths: Floats, sets: Sets) ->
             images = changed @ matrix + float(lengths[consensus].sum() / d) * changed
             signs = np.where(inside[varying], -1.0, 1.0)
             twice = np.einsum("ij,ij->i", images, images)
-            traces[order[which]] = base + expand(outer(changed.T), images @ changed.T, twice, signs, local)
+            traces[order[which]] = base + _expand(outer(changed.T), images @ changed.T, twice, signs, local)
     return traces
 
 
@@ -90,7 +90,7 @@ def from_gram(gram: Floats, sets: Sets) -> Floats:
             shared, across = submatrix(gram, consensus, consensus), submatrix(gram, varying, consensus)
             twice = np.einsum("ij,ij->i", across @ shared, across)
             among, signs = submatrix(gram, varying, varying), 1.0 - 2 * np.isin(varying, consensus)
-            traces[which] = matrix_traces(shared) + expand(among, outer(across.T), twice, signs, local)
+            traces[which] = matrix_traces(shared) + _expand(among, outer(across.T), twice, signs, local)
     return traces
 
 
@@ -98,7 +98,7 @@ def _cost_near(n_rows: Floats) -> Floats:
     return 0.5 * n_rows**3 + 60 * n_rows**2
 
 
-def expand(among: Floats, once: Floats, twice: Floats, signs: Floats, changes: Sets) -> Floats:
+def _expand(among: Floats, once: Floats, twice: Floats, signs: Floats, changes: Sets) -> Floats:
     """Return what some changes add to the consensus's traces, given x·x', x'Sx' and x'S²x of their rows."""
     signs = signs.astype(among.dtype)
     traces = _signed_traces(among, signs, changes)
