@@ -46,6 +46,17 @@ def test_all_tools_give_the_same_as_threads(client, mdata):
     pd.testing.assert_frame_equal(results[1][1], results[0][1])
 
 
+def test_genotypes_of_many_samples_give_the_same_as_threads(client):
+    mdata, options = (
+        bm.datasets.simulate_eqtl(2100, 500, 30),
+        {"covariates": "covariates", "n_permutations": 1},
+    )
+    mdata["snps"].X[:, :130] = 1  # a whole shard with nothing to test
+    assert_same_tables(
+        run(mdata.copy(), resolve="auto", client=client, **options), run(mdata, resolve="auto", **options)
+    )
+
+
 def test_searching_fetches_no_row(client, mdata, monkeypatch):
     search, searched = FastData.search_from, []
 
@@ -86,7 +97,7 @@ def test_each_worker_holds_as_many_features(client, lazy, monkeypatch):
         mdata["snps"].X = dask_array.from_array(mdata["snps"].X, chunks=(-1, 100))
 
     def note_and_score(self, *arguments):
-        for shards, starts in zip(self._shards, self._starts, strict=True):
+        for (_, shards), starts in zip(self.views, self._starts, strict=True):
             holders = client.who_has(shards)
             by_shard = pd.Series(np.diff(starts), [holders[shard.key][0] for shard in shards])
             held.append(by_shard.groupby(level=0).sum().tolist())
@@ -108,7 +119,8 @@ def test_a_worker_killed_midway(client, mdata, monkeypatch):
         calls.append(1)
         for i, found in enumerate(score(self, *arguments)):
             if (len(calls), i) == (2, 0):
-                os.kill(workers[client.who_has(self._shards[0])[self._shards[0][-1].key][0]], signal.SIGKILL)
+                shards = self.views[0].shards
+                os.kill(workers[client.who_has(shards)[shards[-1].key][0]], signal.SIGKILL)
             yield found
 
     monkeypatch.setattr(ClusterBackend, "score", score_and_kill)

@@ -5,7 +5,7 @@
 
 from .backends.protocol import Backend, Source
 from .data import FastData
-from .engine import Engine, open_engine
+from .engine import Engine, check_size, open_engine
 from .kernels.pairs import (
     N_BINS,
     ScanSide,
@@ -24,6 +24,7 @@ __all__ = [
     "ScanSide",
     "Source",
     "TooManyPairsError",
+    "check_size",
     "count_tests",
     "open_engine",
     "pair_correlations",

@@ -1,5 +1,6 @@
 """The machinery of one call: threads, memory, cluster and checkpoint, and searches on them."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,9 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from mudata import MuData
+from scipy import sparse
 
-from .._engine import Backend, Engine, FastData, open_engine
-from .._messages import logger, progress_bar
+from .._engine import Backend, Engine, FastData, check_size, open_engine
+from .._messages import logger, progress_bar, silenced
+from .._mudata.inputs import choose_inputs, choose_mods, per_modality
+from .._mudata.matrices import Matrix, stored_matrix
 from .._runtime.checkpoint import Checkpoint, digest
 from .._runtime.jit import announcing_compilation
 from .._runtime.resources import count_bytes, count_threads
@@ -25,10 +30,12 @@ from ..core.null import Level
 from ..core.procedure import Options, Result, find_bimodules
 from ..core.resolve.resolver import find_resolved
 from .problem import Problem, Shuffle
+from .request import Request
 from .values import refuse_bad_values
 
 # One salt for each use of the seed, so that the draws are independent.
 SEED_FEATURES, TAIL_CHECK, HALF_PERMUTATION, PERMUTATION = range(1, 5)
+_SMALL = 10**8  # values, which are read so quickly that a later refusal is soon enough
 
 
 class Machinery(NamedTuple):
@@ -170,11 +177,35 @@ class Session:
         return find_resolved(data, seeds, views.options(), limit)
 
 
+def _memory_limit(machinery: Machinery) -> int:
+    return count_bytes(settings.max_memory if machinery.max_memory is None else machinery.max_memory)
+
+
+def refuse_too_large(mdata: MuData, request: Request, machinery: Machinery) -> None:
+    """Refuse a search that this machine cannot hold, from the shapes and a few values."""
+    mods = choose_mods(mdata, request.mods)
+    if machinery.client is not None or max(math.prod(mdata.mod[mod].shape) for mod in mods) < _SMALL:
+        return
+    with silenced():  # the search logs all this when it reads the data
+        samples, features = choose_inputs(mdata, mods, request.mask_var, request.mask_obs)
+    blocks = []
+    for mod, layer, (columns, _) in zip(
+        mods, per_modality(request.layer, mods, "layer"), features, strict=True
+    ):
+        adata = mdata.mod[mod]
+        values = stored_matrix(adata, mod, layer)
+        is_sparse = hasattr(values, "format") or sparse.issparse(getattr(values, "_meta", None))
+        blocks.append(
+            None if is_sparse else Matrix(adata, mod, layer, np.arange(adata.n_obs), columns[:16]).dense()
+        )
+    check_size(len(samples), (len(features[X][0]), len(features[Y][0])), blocks, _memory_limit(machinery))
+
+
 @contextmanager
 def open_session(problem: Problem, machinery: Machinery) -> Iterator[Session]:
     """Plan memory and start threads, refusing what cannot fit."""
     n_jobs = count_threads(settings.n_jobs if machinery.n_jobs is None else machinery.n_jobs)
-    total = count_bytes(settings.max_memory if machinery.max_memory is None else machinery.max_memory)
+    total = _memory_limit(machinery)
     sources = [problem.source(side) for side in (X, Y)]
     with (
         open_engine(

@@ -9,17 +9,21 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Counts, Floats32, Hashes, Indices, Mask, offsets
+from ..._runtime.checkpoint import Checkpoint
+from ...core.arrays import Counts, Floats32, Hashes, Indices, Mask, Sets, offsets
 from ...core.standardise import Recipe, standardise
 from ..kernels import scoring
 from ..kernels.batching import Batches
 from ..kernels.hits import RawHits
+from .all_pairs import smaller_side, table_bytes
+from .genotype_store import NotGenotypesError, Packed, can_pack
 from .protocol import Advance, Progress, RowTask, Source, Work
 
 _SHARD_BYTES = 2**26  # near the 100 MB that dask advises for a chunk
@@ -27,8 +31,21 @@ _FILTERS = threading.Lock()
 
 
 class _Shard(NamedTuple):
-    rows: Floats32
+    held: Floats32 | Packed
     summary: np.ndarray[Any, Any]
+
+    def rows(self, recipe: Recipe, features: Indices | None = None) -> Floats32:
+        """Return the standardised rows of some features, or of all."""
+        if not isinstance(self.held, Packed):
+            return self.held if features is None else self.held[features]
+        return self.held.rows(np.arange(len(self.held.means)) if features is None else features, recipe.space)
+
+
+class _Side(NamedTuple):
+    """Futures."""
+
+    recipe: Any
+    shards: list[Any]
 
 
 class _Job(NamedTuple):
@@ -39,6 +56,9 @@ class _Job(NamedTuple):
 
 
 def _make_shard(block: Any, recipe: Recipe, keys: Hashes, shuffled: Mask) -> _Shard:
+    if can_pack(recipe):
+        with suppress(NotGenotypesError):
+            return _Shard(*Packed.of(block, recipe))
     rows = np.empty((len(keys), recipe.space.n_dims), dtype=np.float32)
     summary = standardise(block, recipe, keys, shuffled, rows)
     return _Shard(rows[summary["tested"]], summary)
@@ -46,10 +66,6 @@ def _make_shard(block: Any, recipe: Recipe, keys: Hashes, shuffled: Mask) -> _Sh
 
 def _summary(shard: _Shard) -> np.ndarray[Any, Any]:
     return shard.summary
-
-
-def _take(shard: _Shard, features: Indices) -> Floats32:
-    return shard.rows[features]
 
 
 def _join(n_dims: int, *parts: Floats32) -> Floats32:
@@ -60,11 +76,23 @@ def _call(function: Callable[..., Any], *rows: Floats32) -> Any:
     return function(*rows)
 
 
-def _score(shard: _Shard, job: _Job, vectors: Floats32, first: int) -> RawHits:
+def _score(shard: _Shard, first: int, recipe: Recipe, job: _Job, vectors: Floats32) -> RawHits:
     # Packed here, since workers may differ in their processors.
     rows = scoring.rows_for(vectors, job.batches.rows, precise=job.precise)
     every = np.arange(len(job.batches.set_cuts) - 1)
-    return scoring.score(job.batches, rows, every, job.cutoffs, shard.rows, first, job.limit)
+    return scoring.score(job.batches, rows, every, job.cutoffs, shard.rows(recipe), first, job.limit)
+
+
+def _squares(shard: _Shard, _first: int, recipe: Recipe, vectors: Floats32) -> tuple[Floats32, int]:
+    """Return a tile of r² of `vectors` by a shard, and the shard's number of features."""
+    targets = shard.rows(recipe)
+    scoring.write_squares(vectors, targets, tile := scoring.new_tile(len(vectors), len(targets)))
+    return tile, len(targets)
+
+
+def _score_tile(squares: tuple[Floats32, int], first: int, job: tuple[Sets, Floats32, int]) -> RawHits:
+    (tile, width), (sets, cutoffs, limit) = squares, job
+    return scoring.score_tile(sets, cutoffs, tile, slice(first, first + width), limit)
 
 
 def _preferably_on(workers: Sequence[str]) -> dict[str, Any]:
@@ -87,17 +115,26 @@ def check_client(client: Any) -> None:
 class ClusterBackend:
     """Scores sets on the workers of a ``dask.distributed.Client``."""
 
-    def __init__(self, sources: Sequence[Source], client: Any, progress: Progress) -> None:
-        self._client = client
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        client: Any,
+        progress: Progress,
+        ready: Sequence[_Side | None] = (None, None),
+    ) -> None:
+        self._client, self._progress = client, progress
+        self._tiles: list[Any] = []
         seats = [worker for worker, n_threads in client.nthreads().items() for _ in range(n_threads)]
         self._places = [_preferably_on([worker]) for worker in seats] or [{}]  # there may be no worker yet
         self.n_threads = len(self._places)
         self.n_dims = sources[0].recipe.space.n_dims
-        self._shards = [self._submit_shards(source) for source in sources]
+        self.views = [
+            view or self._submit_shards(source) for source, view in zip(sources, ready, strict=True)
+        ]
         self.summaries: list[np.ndarray[Any, Any]] = []
         self._starts: list[Counts] = []
         with progress("Standardising", sum(len(source.keys) for source in sources)) as advance:
-            for shards in self._shards:
+            for _, shards in self.views:
                 parts = []
                 for future in client.map(_summary, shards, pure=False):
                     parts.append(future.result())
@@ -106,7 +143,7 @@ class ClusterBackend:
                 self._starts.append(offsets(np.array([part["tested"].sum() for part in parts])))
         self.n_features = int(self._starts[0][-1]), int(self._starts[1][-1])
 
-    def _submit_shards(self, source: Source) -> list[Any]:
+    def _submit_shards(self, source: Source) -> _Side:
         import dask
 
         # A shard is scored where it lies, so every thread gets as many. The scheduler deals them unevenly.
@@ -122,7 +159,7 @@ class ClusterBackend:
             else:
                 sent = self._send(block, **place)
                 shards.append(self._client.submit(_make_shard, sent, recipe, *rest, pure=False, **place))
-        return shards
+        return _Side(recipe, shards)
 
     def _send(self, value: object, **place: Any) -> Any:
         return self._submit(_Parcel(value), **place)
@@ -135,11 +172,11 @@ class ClusterBackend:
 
     def _rows(self, side: int, features: Indices) -> Any:
         """Have a worker gather the rows of these sorted features from the others."""
-        starts = self._starts[side]
+        starts, (recipe, shards) = self._starts[side], self.views[side]
         parts = np.split(features, np.searchsorted(features, starts[1:-1]))
         futures = [
-            self._client.submit(_take, shard, part - first, pure=False)
-            for shard, part, first in zip(self._shards[side], parts, starts[:-1], strict=True)
+            self._client.submit(_Shard.rows, shard, recipe, part - first, pure=False)
+            for shard, part, first in zip(shards, parts, starts[:-1], strict=True)
             if len(part)
         ]
         return (
@@ -162,25 +199,47 @@ class ClusterBackend:
         while running:
             yield running.popleft().result()
 
+    def _on_each(
+        self, function: Callable[..., Any], side: int, pieces: list[Any], *futures: Any
+    ) -> list[Any]:
+        """Call a function on each of a side's shards or tiles, with its first feature, where it lies."""
+        # Left alone, the scheduler would bring the shards to a job that is larger than they are.
+        holders = self._client.who_has(pieces)
+        return [
+            self._client.submit(
+                function,
+                piece,
+                int(first),
+                *futures,
+                pure=False,
+                **_preferably_on(holders.get(piece.key, ())),
+            )
+            for piece, first in zip(pieces, self._starts[side][:-1], strict=True)
+        ]
+
+    def keep_all_pairs(self, checkpoint: Checkpoint) -> int:
+        """Have each worker keep the r² of its shards, where that pays. They are not in the checkpoint."""
+        from distributed import as_completed
+
+        if table_bytes(self.n_features, self.n_dims) and not self._tiles:
+            side = smaller_side(self.n_features)
+            vectors = self._rows(side, np.arange(self.n_features[side], dtype=np.int32))
+            recipe, shards = self.views[1 - side]
+            self._tiles = self._on_each(_squares, 1 - side, shards, recipe, vectors)
+            with self._progress("Correlating all pairs", len(shards)) as advance:
+                for _ in as_completed(self._tiles, loop=self._client.loop):
+                    advance(1)
+        return 0
+
     def score(self, work: Work, cutoffs: Floats32, limit: int, advance: Advance) -> Iterator[RawHits]:
         """Score the sets against the whole other side, in the order of its features."""
-        vectors = self._rows(work.side, work.features)
-        job = self._send(_Job(Batches.of(work.sets, work.labels), cutoffs, limit, work.precise))
-        shards, starts = self._shards[1 - work.side], self._starts[1 - work.side]
-        # Left alone, the scheduler would bring the shards to a job that is larger than they are.
-        holders = self._client.who_has(shards)
-        futures = [
-            self._client.submit(
-                _score,
-                shard,
-                job,
-                vectors,
-                int(first),
-                pure=False,
-                **_preferably_on(holders.get(shard.key, ())),
-            )
-            for shard, first in zip(shards, starts[:-1], strict=True)
-        ]
+        if self._tiles and work.side == smaller_side(self.n_features):
+            job = self._send((work.named(np.arange(work.sets.n_sets)), cutoffs, limit))
+            futures = self._on_each(_score_tile, 1 - work.side, self._tiles, job)
+        else:
+            vectors, (recipe, shards) = self._rows(work.side, work.features), self.views[1 - work.side]
+            job = self._send(_Job(Batches.of(work.sets, work.labels), cutoffs, limit, work.precise))
+            futures = self._on_each(_score, 1 - work.side, shards, recipe, job, vectors)
         try:
             for future in futures:
                 yield future.result()
@@ -191,7 +250,7 @@ class ClusterBackend:
 
     def release(self) -> None:
         """Free the features. Only the summaries stay."""
-        self._shards = []
+        self.views, self._tiles = [], []
 
 
 class _Parcel:

@@ -10,32 +10,9 @@ from ..._runtime.scratch import page_out, scratch_map
 from ..._runtime.threads import Threads
 from ...core.arrays import Floats32, Indices
 from ...core.standardise import SUMMARY, standardise
-from ..memory import Budget
 from .protocol import Advance, Source
-from .sparse_store import SparseView, density_if_sparse, sparse_bytes
 
 _WINDOW_BYTES = 2**22  # of a file in memory at once: two huge pages
-
-
-def view_bytes(source: Source) -> int:
-    """Return the memory that a side takes, unless it is moved to a file."""
-    density = density_if_sparse(source)
-    return _dense_bytes(source) if density is None else sparse_bytes(source, density)
-
-
-def _dense_bytes(source: Source) -> int:
-    return 4 * len(source.keys) * source.recipe.space.n_dims
-
-
-def open_view(source: Source, threads: Threads, budget: Budget, advance: Advance) -> "View | SparseView":
-    """Read a side through, and hold it in the cheapest way that fits."""
-    if (density := density_if_sparse(source)) is not None:
-        return SparseView(source, density, threads, advance, on_disk=budget.views_on_disk)
-    # The budget was planned for the unshuffled side, which may have stayed sparse.
-    unplanned = _dense_bytes(source) - view_bytes(
-        source._replace(recipe=source.recipe._replace(shuffle=None))
-    )
-    return View(source, threads, advance, on_disk=budget.views_on_disk or unplanned > budget.total // 8)
 
 
 class View:
@@ -51,9 +28,7 @@ class View:
         self.summary: np.ndarray[Any, Any] = np.empty(shape[0], dtype=SUMMARY)
 
         def fill(span: slice) -> int:
-            block = source.block(span.start, span.stop)
-            if hasattr(block, "compute"):
-                block = block.compute()
+            block = source.read(span)
             for start in range(0, block.shape[1], self._window):
                 part = slice(span.start + start, min(span.start + start + self._window, span.stop))
                 values = block[:, start : start + self._window]

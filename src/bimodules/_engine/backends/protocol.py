@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from ..._runtime.checkpoint import Checkpoint
 from ...core.arrays import Counts, Floats, Floats32, Hashes, Indices, Mask, Sets
 from ...core.standardise import Recipe
 from ..kernels.hits import RawHits
@@ -13,6 +14,11 @@ from ..kernels.hits import RawHits
 Advance = Callable[[float], object]
 Progress = Callable[[str, float], AbstractContextManager[Advance]]
 """Opens a progress bar, given its description and total."""
+Job = tuple[float, Callable[[], RawHits]]
+"""A cost, and the call that does the work."""
+
+MANY_SAMPLES = 2048
+"""Beyond this many dimensions products are in float32, and cost far more than storing or unpacking."""
 
 
 class Source(NamedTuple):
@@ -24,6 +30,11 @@ class Source(NamedTuple):
     recipe: Recipe
     keys: Hashes
     shuffled: Mask
+
+    def read(self, span: slice) -> Any:
+        """Return a `block` in memory."""
+        block = self.block(span.start, span.stop)
+        return block.compute() if hasattr(block, "compute") else block
 
     def spans(self, step: int) -> list[slice]:
         """Cut the features into blocks."""
@@ -74,6 +85,9 @@ class Backend(Protocol):
 
     def take(self, side: int, features: Indices) -> Floats32:
         """Return the standardised rows of these sorted features."""
+
+    def keep_all_pairs(self, checkpoint: Checkpoint) -> int:
+        """Multiply the two sides once for all later scoring, where that pays. Return the memory it takes."""
 
     def score(self, work: Work, cutoffs: Floats32, limit: int, advance: Advance) -> Iterator[RawHits]:
         """Score the sets against the whole other side, in its order. `advance` counts in sets."""

@@ -16,8 +16,8 @@ from ..._runtime.jit import lean_kernel
 from ..._runtime.threads import Threads
 from ...core.arrays import Counts, Floats, Floats32, Indices
 from ..kernels.vector_code import F32, F64, I32, I64, WORD, add_terms, aligned, at, spread
-from .dense_store import View
 from .sparse_store import SparseView
+from .stores import Store
 
 Fill = Callable[[slice, Floats32], None]
 """Writes r² of some features by a span of the other side to the top left of a tile."""
@@ -34,10 +34,10 @@ class SparseProduct(NamedTuple):
 
     side: int
     sparse: SparseView
-    other: View | SparseView
+    other: Store
 
     @classmethod
-    def of(cls, views: list[View | SparseView]) -> "SparseProduct | None":
+    def of(cls, views: list[Store]) -> "SparseProduct | None":
         """Choose the sparser side, if either is sparse."""
         choices = [cls(i, view, views[1 - i]) for i, view in enumerate(views) if isinstance(view, SparseView)]
         return min(choices, key=lambda choice: choice.values_per_feature, default=None)

@@ -50,7 +50,7 @@ def density_if_sparse(source: Source) -> float | None:
         return None
     width = min(16, n_features)
     starts = np.linspace(0, n_features - width, _N_PROBES, dtype=int).tolist()
-    density = sum(_block(source, slice(i, i + width)).nnz for i in starts) / (_N_PROBES * width * n_samples)
+    density = sum(source.read(slice(i, i + width)).nnz for i in starts) / (_N_PROBES * width * n_samples)
     return density if density <= _MAX_DENSITY else None
 
 
@@ -159,7 +159,7 @@ class SparseView:
 
 
 def _read(source: Source, span: slice) -> _Features:
-    block, recipe = sparse.csc_array(_block(source, span)), source.recipe
+    block, recipe = sparse.csc_array(source.read(span)), source.recipe
     rows = block.T.astype(np.float64)
     rows.sum_duplicates()
     rows.eliminate_zeros()
@@ -225,8 +225,3 @@ def _inspect(rows: sparse.csr_array, recipe: Recipe) -> np.ndarray[Any, Any]:
         means = _by_row(np.add, rows, np.where(missing, 0, values)) / (rows.shape[1] - n_missing)
         values[missing] = np.repeat(means, n_missing)
     return summary
-
-
-def _block(source: Source, span: slice) -> Any:
-    block = source.block(span.start, span.stop)
-    return block.compute() if hasattr(block, "compute") else block

@@ -80,9 +80,14 @@ def score_tile(sets: Sets, cutoffs: Floats32, tile: Floats32, targets: slice, li
     return records.hits()
 
 
+def tile_width(n_columns: int) -> int:
+    """Pad to whole words, and by a cache line, so that a column's rows do not compete for one cache set."""
+    return -(-n_columns // WORD) * WORD + 16
+
+
 def new_tile(n_rows: int, n_columns: int) -> Floats32:
-    """Make room for r², padded to whole words, and by a cache line so that rows do not share a cache set."""
-    return aligned((n_rows, -(-n_columns // WORD) * WORD + 16), np.float32)
+    """Make room for r², of which whole words can be read."""
+    return aligned((n_rows, tile_width(n_columns)), np.float32)
 
 
 def write_squares(rows: Floats32, targets: Floats32, out: Floats32) -> None:

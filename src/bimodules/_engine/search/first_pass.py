@@ -7,6 +7,7 @@ import numpy as np
 from ..._runtime.checkpoint import Arrays, Checkpoint
 from ...core.arrays import Counts, Floats, Indices, Mask, Sets, X, Y
 from ...core.null import Traces
+from ..backends.all_pairs import smaller_side
 from ..backends.protocol import Advance, Work
 from ..kernels.hits import Hits, RawHits
 from .stepper import Stepper
@@ -21,7 +22,8 @@ def first_pass(stepper: Stepper, checkpoint: Checkpoint) -> dict[int, list[Sets]
     which is missing from the answer if they were too many to hold.
     """
     n_features = stepper.backend.n_features
-    side = X if n_features[X] <= n_features[Y] else Y
+    side = smaller_side(n_features)
+    stepper.spend(stepper.backend.keep_all_pairs(checkpoint))
     singles = Sets.singletons(np.arange(n_features[side], dtype=np.int32))
     room = stepper.budget.held // _BYTES_PER_HELD_HIT
     parts: list[list[Sets]] = []
