@@ -12,8 +12,11 @@ from .._advice import argument, either
 from .._docs import parameters_as_in
 from .._genome.alleles import DOSAGE_ROUNDING, allele_frequencies, check_ploidy, infer_ploidy
 from .._messages import count, logger, quote, warn
+from .._runtime.resources import count_bytes, free_memory
 from .._text import FilePath
 from ._formats.detect import TableOptions, open_genotypes
+from ._formats.lazy_bed import LazyBed
+from ._formats.plink import Plink1File
 from ._formats.region import Region
 from ._formats.samples import as_ids, locate_samples
 from ._formats.tables.dosages import DosageTable
@@ -36,6 +39,7 @@ def read_genotypes(
     decimal: Literal[".", ","] | None = None,
     name_column: str | None = None,
     columns: Mapping[str, str | None] | None = None,
+    max_memory: int | str | None = None,
 ) -> AnnData:
     """Read genotypes from VCF, BCF, PLINK 1, PLINK 2 or a table of dosages or letters.
 
@@ -68,6 +72,9 @@ def read_genotypes(
         For a table: ``"rows"`` or ``"columns"``, if `samples`, `positions` and its labels do not tell.
     decimal
         For a table: the decimal mark, if its numbers leave it ambiguous.
+    max_memory
+        For a PLINK .bed: if its calls would take more than this, in bytes or as ``"4GB"``, they stay on disk
+        and ``X`` is a dask array. By default, if they would not fit in the memory that is free.
 
     Returns
     -------
@@ -94,20 +101,39 @@ def read_genotypes(
     wanted, stretch = as_ids(samples), None if region is None else Region.parse(region)
     options = TableOptions(positions, missing_code, samples_in, name_column, columns)
     file = open_genotypes(path, options, field=field, decimal=decimal, known_samples=lambda: wanted or ())
-    return load_genotypes(file, wanted, stretch, ploidy)
+    return load_genotypes(file, wanted, stretch, ploidy, max_memory)
 
 
 def load_genotypes(
-    file: GenotypeFile, samples: list[str] | None, region: Region | None, ploidy: float | None
+    file: GenotypeFile,
+    samples: list[str] | None,
+    region: Region | None,
+    ploidy: float | None,
+    max_memory: int | str | None = None,
 ) -> AnnData:
     """Read these samples of an open file."""
-    values, var = file.read(locate_samples(file.samples, samples, file.path), region)
+    columns = locate_samples(file.samples, samples, file.path)
+    n_bytes = free_memory() if max_memory is None else count_bytes(max_memory)
+    values, var = (
+        file.read_within(columns, region, n_bytes)
+        if isinstance(file, Plink1File)
+        else file.read(columns, region)
+    )
     if not len(var):
         raise ValueError(f"{file.path} has no variants{' in that region' if region else ''}.")
-    var = var.assign(ploidy=_ploidies(file, values, var, ploidy))
-    frequency, missing = allele_frequencies(values.T, var["ploidy"].to_numpy())
+    if isinstance(values, LazyBed):
+        highest, total, missing = values.scan()
+        var = var.assign(ploidy=_ploidies(file, highest, var, ploidy))
+        n_alleles = (len(columns) - missing) * var["ploidy"].to_numpy()
+        matrix = values.as_dask(has_missing=bool(missing.any()))
+        frequency = total / np.where(n_alleles > 0, n_alleles, np.nan)
+        logger.info(f"The calls of {file.path.name} stay on disk, and are read as they are needed.")
+    else:
+        var = var.assign(ploidy=_ploidies(file, np.fmax.reduce(values, axis=1, initial=0), var, ploidy))
+        matrix = values.T
+        frequency, missing = allele_frequencies(matrix, var["ploidy"].to_numpy())
     adata = AnnData(
-        values.T,
+        matrix,
         obs=pd.DataFrame(index=pd.Index(samples or file.samples, dtype=object)),
         var=var.assign(allele_frequency=frequency),
     )
@@ -119,11 +145,10 @@ def load_genotypes(
 
 
 def _ploidies(
-    file: GenotypeFile, values: NDArray[Any], var: pd.DataFrame, given: float | None
+    file: GenotypeFile, highest: NDArray[Any], var: pd.DataFrame, given: float | None
 ) -> NDArray[np.float64]:
     """Return each variant's ploidy: as given, as the file tells it, or as its dosages suggest."""
-    highest, is_table = np.fmax.reduce(values, axis=1, initial=0), isinstance(file, DosageTable)
-    top = int(highest.argmax())
+    top, is_table = int(highest.argmax()), isinstance(file, DosageTable)
     found = f"{file.path.name} has dosages up to {highest[top]:g} (in {var.index[top]!r})"
     code = either(f"missing_code={highest[top]:g}", f"--missing-code {highest[top]:g}")
     as_code, name = f" If that value stands for a missing call, pass {code}." * is_table, argument("ploidy")

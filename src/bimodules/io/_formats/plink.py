@@ -1,24 +1,30 @@
 """PLINK 1 (.bed, .bim, .fam) through bed-reader, and PLINK 2 (.pgen, .pvar, .psam) through pgenlib."""
 
+import math
 import os
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ..._messages import count, logger, progress_bar, warn
+from ..._runtime.capacity import check_capacity
+from ..._runtime.resources import free_memory
 from ..._text import numbered_lines
 from ..._text.lines import warn_if_unended
 from .extras import command, require
+from .lazy_bed import BED_MISSING, LazyBed
 from .memory import GrowingMatrix, block_rows, check_fits
 from .region import Region
 from .variants import Sites, ends_in_info, parse_position
 
 BED_MAGIC = b"\x6c\x1b"
-_PGEN_MISSING, _BED_MISSING = -9, -127
+_PGEN_MISSING = -9
 # What the columns are where a file has no header, and further ones are passed over.
 _FAM = ("FID", "IID", "PAT", "MAT", "SEX")
 # A .bim may lack CM. The allele that is counted comes first.
@@ -151,12 +157,34 @@ class Plink1File:
 
     def read(self, columns: NDArray[np.intp], region: Region | None) -> tuple[NDArray[Any], pd.DataFrame]:
         """Return the counts of allele 1 in these samples, one row a variant, and the table of variants."""
+        values, var = self.read_within(columns, region, math.inf)
+        return cast("NDArray[Any]", values), var
+
+    def read_within(
+        self, columns: NDArray[np.intp], region: Region | None, n_bytes: float
+    ) -> tuple[NDArray[Any] | LazyBed, pd.DataFrame]:
+        """Do as `read` does, but leave on disk calls that would take more than `n_bytes`."""
         var, n_samples = _read_variants(self._bim)[0], len(self.samples)
         self._check_size(len(var))
-        with self._bed_reader.open_bed(self.path, iid_count=n_samples, sid_count=len(var)) as bed:
+        # With the whole path, as a worker may run in another folder.
+        open_bed = partial(
+            self._bed_reader.open_bed, self.path.resolve(), iid_count=n_samples, sid_count=len(var)
+        )
+        rows = np.flatnonzero(region.holds(var)) if region else np.arange(len(var))
+        lazy, n_calls = LazyBed(open_bed, columns, rows), len(rows) * len(columns)
+        # One missing call makes all of them float32. Most files that have any have some at their start.
+        if (
+            4 * n_calls > n_bytes
+            and (n_calls > n_bytes or lazy.calls(slice(1000)).min() < 0)
+            and find_spec("dask")
+        ):
+            what = f"The {len(rows):,} variants of {len(columns):,} samples in {self.path.name}"
+            check_capacity(what, n_calls // 4, max(int(n_bytes), free_memory()))
+            return lazy, var.iloc[rows]
+        with open_bed() as bed:
 
             def read_block(rows: NDArray[np.intp]) -> NDArray[Any]:
-                return _with_nan(bed.read((columns, rows), dtype="int8", num_threads=1).T, _BED_MISSING)
+                return _with_nan(bed.read((columns, rows), dtype="int8", num_threads=1).T, BED_MISSING)
 
             return _gather(self.path, var, region, len(columns), read_block)
 
