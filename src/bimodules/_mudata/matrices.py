@@ -106,11 +106,20 @@ def _prepare(block: Any, rows: NDArray[np.intp], log_scale: LogScale | None) -> 
 
 
 def _reorder(block: Any, rows: NDArray[np.intp]) -> Any:
+    in_order = np.array_equal(rows, np.arange(block.shape[0]))
     if sparse.issparse(block):
-        return block.tocsc() if np.array_equal(rows, np.arange(block.shape[0])) else block.tocsc()[rows]
+        return block.tocsc() if in_order else block.tocsc()[rows]
     if np.ma.isMaskedArray(block):
         block = np.ma.filled(block.astype(np.float64), np.nan)
-    return np.asarray(block)[rows]
+    block = np.asarray(block)
+    # A copy either way, in the order of the original, which is several times quicker than the other.
+    return (
+        block.copy("K")
+        if in_order
+        else block.T.take(rows, axis=1).T
+        if block.flags.f_contiguous
+        else block[rows]
+    )
 
 
 def stored_matrix(adata: AnnData, mod: str, layer: str | None) -> Any:

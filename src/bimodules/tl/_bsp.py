@@ -26,7 +26,7 @@ from .._run.auto import choose
 from .._run.choices import worded_choices
 from .._run.problem import pose_problem
 from .._run.request import Request
-from .._run.session import Machinery, Session, open_session
+from .._run.session import Machinery, Session, open_session, refuse_too_large
 from .._run.values import remark_on_values
 from .._validate import check_choice
 from ..core.null import Level
@@ -49,7 +49,8 @@ def _passing_on_what_is_given(declared: Callable[Arguments, None]) -> Callable[A
         mdata, key_added, varp = given.pop("mdata"), given.pop("key_added", "bsp"), given.pop("varp", True)
         check_choice("auto", auto := given.pop("auto", False), (False, True))
         check_target(mdata, key_added)
-        request, reasons = choose(mdata, Request(**given), given) if auto else (Request(**given), None)
+        refuse_too_large(mdata, request := Request(**given), machinery)
+        request, reasons = choose(mdata, request, given) if auto else (request, None)
         run_request(mdata, request, reasons, machinery, key_added=key_added, varp=varp)
 
     return call

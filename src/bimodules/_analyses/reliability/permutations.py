@@ -116,7 +116,11 @@ def _within_depths(order: Counts, problem: Problem) -> Counts:
 def _permuted(session: Session, seed: int, number: int) -> list[tuple[int, int, int, float]]:
     problem = session.problem
     order = _within_depths(random_order(hash_names(problem.samples), seed, PERMUTATION, number), problem)
-    views = session.standardise(Shuffle(order, np.ones(len(problem.sides[X].keys), dtype=bool)))
+    # The published method shuffles x. If the smaller side is shuffled, the larger stays sparse or packed.
+    sizes = [len(side.keys) for side in problem.sides]
+    side = Y if problem.request.resolve == "auto" and sizes[Y] < sizes[X] else X
+    shuffle = Shuffle(order, np.ones(sizes[side], dtype=bool))
+    views = session.standardise(*((shuffle, None) if side == X else (None, shuffle)))
     level = Level(float(problem.request.alpha), float(problem.request.background_cor))
     (result,) = session.search(views, [level], f"permutation {number} of seed {seed}")
     return [(number, len(found.x), len(found.y), found.log10_p) for found in result.representatives]
@@ -143,7 +147,7 @@ def auto_runs(problem: Problem) -> tuple[int, int]:
 
 
 def with_q_values(session: Session, run: Mapping[str, Any], wanted: int | str, seed: int) -> dict[str, Any]:
-    """Search with the samples of x shuffled, and return the entries of the run that this changes."""
+    """Search with the samples of one side shuffled, and return the entries of the run that this changes."""
     least, most = auto_runs(session.problem) if isinstance(wanted, str) else (wanted, wanted)
     table, rows, n_done = run["bimodules"], [], 0
     chosen, q = table["representative"].to_numpy(), np.full(len(table), np.nan)
