@@ -113,13 +113,9 @@ def _reorder(block: Any, rows: NDArray[np.intp]) -> Any:
         block = np.ma.filled(block.astype(np.float64), np.nan)
     block = np.asarray(block)
     # A copy either way, in the order of the original, which is several times quicker than the other.
-    return (
-        block.copy("K")
-        if in_order
-        else block.T.take(rows, axis=1).T
-        if block.flags.f_contiguous
-        else block[rows]
-    )
+    if in_order:
+        return block.copy("K")
+    return block.T.take(rows, axis=1).T if block.flags.f_contiguous else block[rows]
 
 
 def stored_matrix(adata: AnnData, mod: str, layer: str | None) -> Any:

@@ -13,13 +13,15 @@ from .._mudata.covariates import lacking_covariates
 from .._mudata.inputs import choose_inputs, choose_mods, per_modality
 from .._mudata.matrices import stored_matrix
 from ..core.arrays import Floats, X, Y
+from ..core.whitening_fit import MIN_FOR_AUTO
 from .depth import Depth
 from .feature_kinds import KINDS, Kind, draw_values, kind_of
 from .metacells import are_metacells, metacell_defaults, with_metacell_defaults
-from .profile import Profile, side_to_rank
-from .request import Request
+from .profile import MOST_DENSE_VALUES, Profile, side_to_rank
+from .request import OPTIONS, Request
 
 _RARE_SHARE, _RARE_LIMITS = 0.02, (8, 20)
+_UNEVEN_DEPTH = 0.75  # the standard deviation of log totals, which is 0.4 to 0.6 in filtered cells
 _NOUNS = {"lognorm": "log-normalised", "clr": "turned into centred log-ratios (CLR)"}
 
 
@@ -66,7 +68,7 @@ def choose(mdata: MuData, request: Request, given: Collection[str]) -> tuple[Req
     for choice in (_rare(len(samples), is_ranked), _GAPS, *_depth(sides), _RESOLVE, _SHUFFLES):
         if choice.setting not in given:
             choices.append(choice)
-        elif isinstance(getattr(seen, choice.setting), Mapping) and len(settled(choice.setting)) < 2:
+        elif OPTIONS[choice.setting].by_modality and len(settled(choice.setting)) < 2:
             by_modality = dict(zip(mods, per_modality(choice.value, mods, "", False), strict=True))
             choices.append(choice._replace(value=by_modality | settled(choice.setting)))
     chosen = replace(request, **{choice.setting: choice.value for choice in choices})
@@ -153,6 +155,12 @@ def _depth(sides: list[_Modality]) -> Iterator[Choice]:
     if len(logs) == 2 and (r := _largest_cor(*logs.values())) * np.sqrt(len(logs[sides[X].name])) > 3:
         reason = f"Samples that are deep in one modality are deep in the other (r = {r:.2f})."
         yield Choice("remove_depth", dict.fromkeys(logs, True), reason)
+        spread = min(float(depth[:, 0].std()) for depth in logs.values())
+        n_features = [side.profile.n_features for side in sides]
+        is_affordable = sum(n_features) * len(logs[sides[X].name]) <= MOST_DENSE_VALUES  # weights are dense
+        if spread > _UNEVEN_DEPTH and is_affordable and min(n_features) >= 10 * MIN_FOR_AUTO:
+            reason = "Depth is so uneven that shallow samples are much noisier in both modalities."
+            yield Choice("sample_weights", "auto", reason)
     elif cells:
         reason = f"Most features of {quote(cells)} are undetected, and depth decides how many."
         yield Choice("remove_depth", dict.fromkeys(cells, True), reason)

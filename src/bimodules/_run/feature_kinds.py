@@ -33,7 +33,7 @@ KINDS = {kind.name.lower(): kind for kind in Kind}
 
 # By a word in the modality's name, or in 10x's ``feature_types``. "Markers" may be variants or antibodies.
 _WORDS = {
-    Kind.VARIANTS: "snp snps snv snvs geno genotype genotypes variant variants dosages founder founders genoprobs",
+    Kind.VARIANTS: "snp snps snv snvs geno genotype genotypes variant variants dosages founders genoprobs",
     Kind.PEAKS: "atac peak peaks chip",
     Kind.PROTEINS: "prot protein proteins adt cite antibody antibodies surface",
     Kind.OTHER: "mirna mutation mutations somatic cnv cna",

@@ -1,6 +1,7 @@
 """A request resolved against a MuData: which samples, features and covariates, and how to standardise."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from mudata import MuData
 
 from .._advice import argument
 from .._engine import Source
-from .._messages import count, logger, quote
+from .._messages import count, logger, quote, silenced
 from .._mudata.covariates import covariate_table
 from .._mudata.hashes import hash_names as hash_names
 from .._mudata.inputs import choose_mods, drop_absent_samples, gather_inputs, per_modality
@@ -101,7 +102,9 @@ def pose_problem(mdata: MuData, request: Request, run: Mapping[str, Any] | None 
     transforms = per_modality(request.transform, mods, "transform")
     missings = per_modality(request.missing, mods, "missing", "error")
 
-    samples, names, matrices = gather_inputs(mdata, mods, request.layer, request.mask_var, request.mask_obs)
+    with nullcontext() if run is None else silenced():  # the run has said what it left out
+        inputs = gather_inputs(mdata, mods, request.layer, request.mask_var, request.mask_obs)
+    samples, names, matrices = inputs
     if run is None:
         samples = drop_absent_samples(samples, mods, matrices)
     _check_df(len(samples), 0, request.n_removed)

@@ -13,9 +13,10 @@ from .sides import ModalityInput
 MAX_PLOIDY = 12
 MANY_FEATURES = 100
 """With fewer, a sample's number of detected features says little about its depth."""
+MOST_DENSE_VALUES = 2**28
+"""The most that a choice may make of a sparse matrix, as ranks do: 1 GB."""
 
 _LEAST_TO_NORMALISE = 20
-_MOST_SPARSE_TO_RANK = 2**28  # ranks are dense, and this many are 1 GB
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def side_to_rank(profiles: Sequence[Profile], n_samples: int) -> tuple[int, str]
         side
         for side, profile in enumerate(profiles)
         if not profile.is_discrete
-        and (profile.tied_share <= 0.5 or profile.n_features * n_samples <= _MOST_SPARSE_TO_RANK)
+        and (profile.tied_share <= 0.5 or profile.n_features * n_samples <= MOST_DENSE_VALUES)
     ]
     if len(rankable) < 2:
         has_genotypes = any(profile.kind == Kind.VARIANTS for profile in profiles)

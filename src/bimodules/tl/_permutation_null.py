@@ -30,7 +30,7 @@ def permutation_null(
     checkpoint: str | os.PathLike[str] | None = None,
     rng: int | np.random.Generator | None = 0,
 ) -> None:
-    """Give each representative bimodule a q-value, by repeating the run with the samples of x shuffled.
+    """Give each representative bimodule a q-value, by repeating the run with one side's samples shuffled.
 
     At a p-value P, the false discovery rate is (1 + shuffled representatives at or below P) /
     `n_permutations` / real representatives at or below P. A q-value is the least such rate at its P or above.

@@ -96,7 +96,7 @@ def tuning_table(
     return table.assign(chosen=table.index == chosen)
 
 
-def _within_depths(order: Counts, problem: Problem) -> Counts:
+def _within_depths(order: Counts, problem: Problem, side: int) -> Counts:
     """Where depth is removed, let a sample trade places only with one of about its depth.
 
     Covariates take out depth's linear effect. Its other effects, as on the noise, then stay in the null too.
@@ -105,7 +105,7 @@ def _within_depths(order: Counts, problem: Problem) -> Counts:
     if depths.columns.empty:
         return order
     size = max(_LEAST_STRATUM, len(order) // _MOST_STRATA)
-    by_depth = np.argsort(depths.iloc[:, 0].to_numpy(), kind="stable")
+    by_depth = np.argsort(depths.iloc[:, 0 if side == X else -1].to_numpy(), kind="stable")
     strata = np.empty(len(order), dtype=np.intp)
     strata[by_depth] = np.arange(len(order)) * max(1, len(order) // size) // len(order)
     restricted = np.empty_like(order)
@@ -115,11 +115,11 @@ def _within_depths(order: Counts, problem: Problem) -> Counts:
 
 def _permuted(session: Session, seed: int, number: int) -> list[tuple[int, int, int, float]]:
     problem = session.problem
-    order = _within_depths(random_order(hash_names(problem.samples), seed, PERMUTATION, number), problem)
     # The published method shuffles x. If the smaller side is shuffled, the larger stays sparse or packed.
     sizes = [len(side.keys) for side in problem.sides]
     side = Y if problem.request.resolve == "auto" and sizes[Y] < sizes[X] else X
-    shuffle = Shuffle(order, np.ones(sizes[side], dtype=bool))
+    order = random_order(hash_names(problem.samples), seed, PERMUTATION, number)
+    shuffle = Shuffle(_within_depths(order, problem, side), np.ones(sizes[side], dtype=bool))
     views = session.standardise(*((shuffle, None) if side == X else (None, shuffle)))
     level = Level(float(problem.request.alpha), float(problem.request.background_cor))
     (result,) = session.search(views, [level], f"permutation {number} of seed {seed}")
