@@ -168,6 +168,34 @@ def test_proteins_are_never_variants(write):
     assert ("Bimodules of proteins and drugs" in page, "ariant" in page) == (True, False)
 
 
+def test_what_the_follow_up_found(write):
+    """A variant acts on a trait and on the local gene HUB, through which it acts on 12 distant genes."""
+    rng = np.random.default_rng(0)
+    x, y = rng.binomial(2, 0.4, (300, 40)).astype(float), rng.standard_normal((300, 80))
+    y[:, 0] += 1.5 * x[:, 5]
+    y[:, 1:13] += 0.6 * y[:, [0]]
+    mdata = two_modalities(x, y)
+    mdata["x"].var = pd.DataFrame({"chrom": "1", "start": 10**5 * np.arange(1, 41)}, mdata["x"].var_names)
+    mdata["y"].var = pd.DataFrame(
+        {"chrom": ["1", *["2"] * 79], "start": 10**5 * np.arange(6, 86)}, mdata["y"].var_names
+    )
+    mdata["y"].var["symbol"] = ["HUB", *[None] * 79]
+    bm.tl.bsp(mdata)
+    bm.tl.coloc(mdata, pd.Series(x[:, 5] + rng.standard_normal(300), mdata.obs_names), name="<b>weight")
+    bm.tl.mediate(mdata)
+    hotspot = bm.tl.hotspots(mdata).iloc[0]
+    page = write(mdata)
+    for part in (
+        "The trait <b>weight likely shares a causal variant with HUB and 12 more (probability 1.00)",
+        "A separate scan found 1 hotspot.",
+        "At the locus: HUB. Candidate mediator: HUB.",
+    ):
+        assert part in opening(page)
+    assert '<td>x5</td><td class="number">1.00</td><td class="number">1</td><td>chr1:500' in cards(page)[0]
+    assert f'<td class="number">{hotspot["n_y"]}</td><td>{hotspot["genes"][:8]}' in page
+    assert ">nan<" not in page
+
+
 def test_name_column(write, planted):
     assert name_lists(cards(write(planted, 2, name_column="orf"))[2])["2 genes up"] == {"YAL016W", "YAL017W"}
     with pytest.raises(KeyError, match="name_column='name' is in neither"):

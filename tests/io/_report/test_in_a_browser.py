@@ -3,6 +3,7 @@
 import csv
 import re
 import shutil
+import subprocess
 from contextlib import contextmanager
 from itertools import combinations
 from xml.etree import ElementTree
@@ -93,7 +94,7 @@ def test_sorting(page):
         ("Locus", [1, 2, 0]),
         ("Locus", [0, 2, 1]),
     ):
-        page.locator(f"#bimodules button:text-is('{heading}')").click()
+        page.locator(f"#bimodules th:text-is('{heading}')").click()
         assert listed(page) == order
     assert page.locator("th[aria-sort=descending]").all_inner_texts() == ["Locus"]
 
@@ -114,6 +115,7 @@ def test_search(page):
         "ERG": [],
         "ERG*": [0, 1],
         "ARG5,6": [0],
+        "ERG11,2": [1],
         "G17,ARG5,6,G40": [0, 2],
         "['ERG11', \"G17\"]": [1, 2],
         'c("ARG5,6", "G17")': [0, 2],
@@ -189,7 +191,6 @@ def test_print(page):
     assert page.evaluate("document.documentElement.scrollWidth") == 688
     assert all(page.is_visible(f"#bimodules .{column} >> nth=0") for column in ("locus", "top", "term"))
     style = "(element, name) => getComputedStyle(element)[name]"
-    assert page.eval_on_selector("#bimodules thead", style, "display") == "table-header-group"
     assert page.eval_on_selector("body", style, "backgroundColor") == "rgb(255, 255, 255)"
     assert page.inner_text("#b0 [data-of='0'] span").count("rs") == 6
     assert not page.is_visible("#b2")
@@ -286,18 +287,35 @@ def test_no_label_of_a_figure_is_cut_or_lies_on_another(page):
             )
 
 
-@pytest.mark.parametrize("n", [0, 1000])
-def test_no_bimodule_or_a_thousand(tab, tmp_path, n):
+def report_of_pairs(folder, n):
     x, y = np.random.default_rng(0).standard_normal((2, 100, n + 5))
     y[:, :n] += 9 * x[:, :n]
     bm.tl.bsp(mdata := two_modalities(x, y), alpha=1e-6)
-    bm.io.write_report(mdata, tmp_path / "r.html", max_plotted=2)
-    with opened(tab, tmp_path / "r.html") as page:
-        assert f"found {f'{n:,}' if n else 'no'} bimodule" in page.inner_text("#opening")
-        assert len(listed(page)) == min(n, 30)
-        if n:
-            page.click("#more")
-            assert page.is_visible("#bimodules tbody tr:nth-child(1000)")
-            page.fill("#search", "y999")
-            page.click("#bimodules td a")
-            assert is_in_view(page, ".current mark")
+    bm.io.write_report(mdata, folder / "pairs.html", max_plotted=2)
+    return folder / "pairs.html"
+
+
+def test_no_bimodule(tab, tmp_path):
+    with opened(tab, report_of_pairs(tmp_path, 0)) as page:
+        assert "found no bimodule" in page.inner_text("#opening")
+        assert (page.is_visible("#checks"), page.is_visible("#search")) == (True, False)
+
+
+def test_a_thousand_bimodules(tab, tmp_path):
+    with opened(tab, report_of_pairs(tmp_path, 1000)) as page:
+        assert ("found 1,000 bimodules" in page.inner_text("#opening"), len(listed(page))) == (True, 30)
+        page.fill("#search", "y999")
+        page.click("#bimodules td a")
+        assert is_in_view(page, ".current mark")
+        page.fill("#search", "y1*")
+        page.click("#more")
+        assert len(listed(page)) == 111
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="poppler's pdftotext reads the printed pages")
+def test_printed_pages_repeat_the_headings(tab, tmp_path):
+    with opened(tab, report_of_pairs(tmp_path, 70)) as page:
+        page.emulate_media(media="print")
+        page.pdf(path=tmp_path / "r.pdf", format="A4", page_ranges="2")
+    text = subprocess.check_output(["pdftotext", "-layout", tmp_path / "r.pdf", "-"], text=True)
+    assert "Strongest" in text[:400]

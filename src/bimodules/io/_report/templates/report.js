@@ -177,6 +177,8 @@ if (search) {
   // The browser's own Find opens a bimodule too.
   document.addEventListener("toggle", ({ target }) => target.open && furnish(entryAt(`#${target.id}`)), true);
   addEventListener("hashchange", arrive);
+  for (const header of all("#bimodules th"))
+    Object.assign(header, { tabIndex: 0, onkeydown: ({ key }) => key === "Enter" && sortBy(header) });
   offerFigures(overview);
   search.value = history.state?.query ?? "";
   filter();

@@ -8,7 +8,8 @@ const POSITION = new RegExp(String.raw`^(?:([\w.]+):\s?|(chr\w+)\s)?${NUMBER}(?:
 let featuresByName;
 
 const labelOf = (side, row) => side.names[1]?.[row] || side.names[0][row];
-const plain = (name) => name.toLowerCase().replace(/^(ens[a-z]*\d{6,})\.\w+$/, "$1");
+// An Ensembl id is the same in any version, and many tables have cut ARG5,6 at its comma.
+const plain = (name) => name.toLowerCase().replace(/^(ens[a-z]*\d{6,})\.\w+$|^([a-z]{3}\d+),\d$/, "$1$2");
 const inWords = (text) => ` ${text.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, " ").trim()} `;
 const bare = (chromosome) => chromosome.toLowerCase().replace(/^chr/, "");
 
