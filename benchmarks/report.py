@@ -20,7 +20,7 @@ import pandas as pd
 
 import bimodules as bm
 
-N_BIMODULES, MOST_SECONDS, MOST_MB = 3000, 60, 20
+N_BIMODULES, MOST_SECONDS, MOST_MB = 3000, 60, 10
 
 
 def simulated() -> mudata.MuData:
@@ -52,13 +52,18 @@ def tiled(mdata: mudata.MuData) -> mudata.MuData:
         mod: mdata[mod][:, members["feature"][members["modality"] == mod].unique()].copy() for mod in mods
     }
     large = mudata.MuData(
-        {mod: anndata.concat([copy_of_modality(own, i) for i in copies], axis=1) for mod, own in held.items()}
+        {
+            mod: anndata.concat([copy_of_modality(adata, i) for i in copies], axis=1)
+            for mod, adata in held.items()
+        }
     )
     for name, table in run.items():
         if isinstance(table, pd.DataFrame) and "bimodule" in table:
-            own = table[table["bimodule"].isin(found.index)]
-            own = pd.concat([copy_of_table(own, i, len(found)) for i in copies], ignore_index=True)
-            run[name] = own.astype(dict.fromkeys(own.columns.intersection(["feature", "x", "y"]), "category"))
+            rows = table[table["bimodule"].isin(found.index)]
+            rows = pd.concat([copy_of_table(rows, i, len(found)) for i in copies], ignore_index=True)
+            run[name] = rows.astype(
+                dict.fromkeys(rows.columns.intersection(["feature", "x", "y"]), "category")
+            )
     run["bimodules"] = pd.concat([found] * len(copies), ignore_index=True).rename_axis("bimodule")
     # One more than there are, or the run's checksum of all its values would be asked for.
     run["tested"] = {
@@ -89,7 +94,7 @@ def main() -> None:
         f"{len(run['bimodules']):,} bimodules, {len(run['members']):,} members, {len(run['edges']):,} edges"
     )
     print(f"{megabytes:.1f} MB in {seconds:.0f} s ({used:.0f} s of CPU)")
-    print(*re.findall('<p id="left-out"><b>(.*)</b>(.*)</p>', page)[0], sep="")
+    print(*re.findall('<p id="left-out".*?><b>(.*)</b>(.*)</p>', page)[0], sep="")
     if megabytes > MOST_MB or seconds > MOST_SECONDS or "data has changed" in page:
         raise SystemExit(f"Wanted a whole report of under {MOST_MB} MB within {MOST_SECONDS} s.")
 
