@@ -1,4 +1,4 @@
-"""The null laws against Monte Carlo and scipy."""
+"""The null distributions against Monte Carlo and scipy."""
 
 import numpy as np
 import pytest
@@ -25,9 +25,9 @@ def test_moments_match_random_rotations(m_a, m_b):
     rotations = np.linalg.qr(rng.normal(size=(60_000, D, D)))
     rotated = rotations.Q * np.sign(rotations.R.diagonal(axis1=1, axis2=2))[:, None]
     statistic = ((a @ rotated @ b.T) ** 2).sum(axis=(1, 2))
-    law = NullDistribution.between(traces(a), traces(b), D)
-    centred = statistic - law.mean
-    for draws, expected in ((statistic, law.mean), (centred**2, law.variance), (centred**3, law.third)):
+    null = NullDistribution.between(traces(a), traces(b), D)
+    centred = statistic - null.mean
+    for draws, expected in ((statistic, null.mean), (centred**2, null.variance), (centred**3, null.third)):
         assert stats.sem(draws) < 0.03 * expected
         assert abs(draws.mean() - expected) < 4 * stats.sem(draws)
 
@@ -44,15 +44,15 @@ def test_one_pair_follows_the_t_test():
 )
 def test_quantiles_and_p_values(third, reference):
     p = np.array([0.5, 1e-3, 1e-9])
-    law = NullDistribution(*np.array([[3.0], [4.0], [third]]).repeat(3, axis=1))
-    np.testing.assert_allclose(reference.sf(law.quantile(p)), p, rtol=1e-6)
-    np.testing.assert_allclose(law.log_p(law.quantile(p)), np.log(p), rtol=1e-9)
+    null = NullDistribution(*np.array([[3.0], [4.0], [third]]).repeat(3, axis=1))
+    np.testing.assert_allclose(reference.sf(null.quantile(p)), p, rtol=1e-6)
+    np.testing.assert_allclose(null.log_p(null.quantile(p)), np.log(p), rtol=1e-9)
 
 
 @pytest.mark.parametrize(("shape", "x"), [(0.5, 600), (0.5, 5e4), (40, 900), (1e4, 1.5e4)])
 def test_log_p_far_below_the_smallest_float(shape, x):
     rest = integrate.quad(lambda t: np.exp((shape - 1) * np.log1p(t / x) - t), 0, np.inf)[0]
     expected = (shape - 1) * np.log(x) - x - special.gammaln(shape) + np.log(rest)
-    law = NullDistribution(*np.array([[shape], [shape], [2 * shape]], dtype=float))
+    null = NullDistribution(*np.array([[shape], [shape], [2 * shape]], dtype=float))
     assert expected < -580
-    assert law.log_p(np.array([x])) == pytest.approx(expected, rel=1e-10)
+    assert null.log_p(np.array([x])) == pytest.approx(expected, rel=1e-10)

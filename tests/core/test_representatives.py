@@ -7,7 +7,7 @@ from support.plain_bsp import plain_overlap
 from bimodules.core.arrays import Sets
 from bimodules.core.overlap import resolve_overlap
 
-features = st.frozensets(st.integers(1, 5)).map(lambda own: own | {0})
+features = st.frozensets(st.integers(1, 5)).map(lambda some: some | {0})
 
 
 @pytest.mark.parametrize("rule", ["medoid", "centrality"])

@@ -7,7 +7,7 @@ from support.plain_bsp import PlainBSP
 
 from bimodules.core.search import search
 
-SETS = [frozenset(own) for size in range(1, 5) for own in combinations(range(4), size)]
+SETS = [frozenset(some) for size in range(1, 5) for some in combinations(range(4), size)]
 
 
 def packed(features):
@@ -33,7 +33,9 @@ def test_searches_over_random_steps_end_where_the_plain_ones_do():
     rng, endings = np.random.default_rng(0), Counter()
     for _ in range(2000):
         answers = [dict(zip(SETS, rng.choice(SETS, len(SETS)), strict=True)) for _ in "xy"]
-        plain = SimpleNamespace(step=lambda side, features, own=answers: own[side].get(features, features))
+        plain = SimpleNamespace(
+            step=lambda side, features, steps=answers: steps[side].get(features, features)
+        )
         side, limits = rng.integers(2), (rng.integers(1, 20), rng.integers(2, 6))
         expected = PlainBSP.search(plain, side, 0, *limits)
         assert end_of_search(plain.step, side, *limits) == expected

@@ -1,4 +1,4 @@
-"""The law of a sum of squared correlations when the two sides are independent."""
+"""The distribution of a sum of squared correlations when the two sides are independent."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from .arrays import Counts, Floats, Floats32
 
 
 class Traces(NamedTuple):
-    """All that the law needs to know of some sets: the traces of G, G² and G³, with G the Gram matrix."""
+    """The traces of G, G² and G³, with G the Gram matrix of a set. The distribution needs no more of it."""
 
     size: Floats
     square: Floats
@@ -24,7 +24,7 @@ ONE_FEATURE = Traces(np.ones(1), np.ones(1), np.ones(1))
 
 
 class NullDistribution(NamedTuple):
-    """Shifted Gamma laws, given by three moments. One with no positive skew is normal."""
+    """Shifted Gamma distributions, given by three moments. One with no positive skew is normal."""
 
     mean: Floats
     variance: Floats
@@ -32,7 +32,7 @@ class NullDistribution(NamedTuple):
 
     @classmethod
     def between(cls, a: Traces, b: Traces, df: int) -> "NullDistribution":
-        """Return the law of the sum of r² over all pairs of two sets, in `df` dimensions."""
+        """Return the distribution of the sum of r² over all pairs of two sets, in `df` dimensions."""
         d = float(df)
         # A set that fills the space evenly has no spread, which rounding could turn negative.
         a2, b2 = (np.maximum(t.square - t.size**2 / d, 1e-12 * t.square) for t in (a, b))
@@ -44,12 +44,12 @@ class NullDistribution(NamedTuple):
         )
 
     def _shape(self) -> Floats:
-        """Return the Gamma's shape, infinite for the normal law, which is its limit."""
+        """Return the Gamma's shape, infinite for the normal distribution, which is its limit."""
         skew = self.third / self.variance**1.5
         return np.divide(4, skew**2, out=np.full(skew.shape, np.inf), where=skew > 1e-6)
 
     def quantile(self, p: Floats) -> Floats:
-        """Return the statistic that each law passes with probability `p`."""
+        """Return the statistic that each distribution passes with probability `p`."""
         shape = self._shape()
         skewed = np.isfinite(shape)
         z = -special.ndtri(p)
@@ -68,7 +68,7 @@ class NullDistribution(NamedTuple):
 
 
 def pair_quantile(p: Floats | float, df: int) -> Floats:
-    """Return the r² that a single pair passes with probability `p`. Its law is Beta, exactly."""
+    """Return the r² that a single pair passes with probability `p`, from the exact Beta distribution."""
     return special.betainccinv(0.5, (df - 1) / 2, p)
 
 

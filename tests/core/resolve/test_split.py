@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support.plain_bsp import standardised
 
 from bimodules.core.procedure import Block
-from bimodules.core.resolve.split import LIMIT, Part, _cheapest_cut, split, would_split
+from bimodules.core.resolve.split import LIMIT, Part, cheapest_cut, split, would_split
 
 
 def block_of(x, y):
@@ -24,7 +24,7 @@ def loaded(rng, factors, sizes, loading=1.0):
 
 
 def parts_of(block, n):
-    return sorted((own.x.tolist(), own.y.tolist()) for own in split(block, 1 / (n - 1), LIMIT))
+    return sorted((part.x.tolist(), part.y.tolist()) for part in split(block, 1 / (n - 1), LIMIT))
 
 
 def normalised_cut(graph, x, y):
@@ -40,9 +40,9 @@ def test_the_cost_is_the_normalised_cut_and_a_clear_cut_is_the_best_of_all(seed)
     r[2:, 3:] += 0.5
     r = r[rng.permutation(5)][:, rng.permutation(4)] * rng.choice([-1, 1], (5, 4))
     graph = np.maximum(r**2 - 0.02, 0)
-    cut = _cheapest_cut(r, Part(np.arange(5), np.arange(4)), 0.02, 1)
+    cut = cheapest_cut(r, Part(np.arange(5), np.arange(4)), 0.02, 1)
     assert cut.cost == pytest.approx(normalised_cut(graph, cut.x, cut.y))
-    sides = [[np.array(own) for own in product([False, True], repeat=n)][1:-1] for n in r.shape]
+    sides = [[np.array(marks) for marks in product([False, True], repeat=n)][1:-1] for n in r.shape]
     assert cut.cost == pytest.approx(min(normalised_cut(graph, x, y) for x, y in product(*sides)))
 
 

@@ -69,7 +69,7 @@ def join(
 
 
 def _links(found: Sequence[Candidate], df: int, threshold: float) -> Iterator[list[_Link]]:
-    """Yield each one's links: to earlier ones that are similar, or that a score of it follows significantly."""
+    """Yield each one's links to the earlier ones that are similar, or that it follows significantly."""
     x, y = np.array([c.scores.x for c in found]), np.array([c.scores.y for c in found])
     for start in range(0, len(found), _BLOCK):
         stop = start + _BLOCK

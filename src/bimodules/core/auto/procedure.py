@@ -30,7 +30,9 @@ def find_auto(data: Data, seeds: tuple[Indices, Indices], options: Options) -> I
         ends = search_once(data, number, (firsts[X][number], firsts[Y][number]), seeds, options)
         wholes = in_canonical_order(data, [end.bimodule for end in ends if end.bimodule])
         found = _resolved(data, number, wholes, options)
-        passed = [bimodule for bimodule in found if passes_filter(data, bimodule, level)]
+        # The p-value of many co-expressed genes is cautious, and can fail though single pairs pass.
+        threshold = level.pair_threshold(data.df, data.n_features)
+        passed = [b for b in found if passes_filter(data, b, level) or abs(b.edges.r).max() > threshold]
         yield Result(*numbered(passed), count_endings(ends, seeds), len(found) - len(passed))
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..arrays import Floats, Floats32, Mask, X, Y
+from ..edges import TIE
 from ..null import Level
 from ..procedure import Block
 from ..weights import leading_pair
@@ -72,11 +73,11 @@ def similarity(first: Scores, second: Scores) -> float:
 
 
 def is_direct(r: Correlations, with_other: Correlations, between: float) -> Any:
-    """Say whether features correlate with a score in their own right, and not by way of another score.
+    """Say whether features correlate with a score directly, and not by way of another score.
 
     `between` is the correlation of the two scores.
     """
-    return (abs(r) > abs(with_other)) | (with_other * between * r < _INDIRECT * r**2)
+    return (abs(r) > abs(with_other) + TIE) | (with_other * between * r < _INDIRECT * r**2)
 
 
 def is_coherent_given(block: Block, other: Scores, df: int) -> bool:
