@@ -99,7 +99,7 @@ def _are_genotypes(values: Floats) -> bool:
         # Most dosages lie near a call. Fractions, such as methylation, stop at 1.
         return bool(1.5 < span <= 2 and np.mean(distances < 0.1) > 0.6)
     # Counts thin out towards their highest value, which some variants have in many samples.
-    if span > 6 or (span > 2 and np.mean(known == known.max()) < 0.005):
+    if span > (6 if known.min() <= 0 else 2) or (span > 2 and np.mean(known == known.max()) < 0.005):
         return False
     # Open peaks and mutations are rarer than common alleles, and vary more between samples than rare ones.
     shares = (values > known.min()).mean(axis=1)

@@ -16,7 +16,8 @@ MANY_FEATURES = 100
 MOST_DENSE_VALUES = 2**28
 """The most that a choice may make of a sparse matrix, as ranks do: 1 GB."""
 
-_LEAST_TO_NORMALISE = 20
+# Of fewer features the total is mostly signal. It takes more if nothing says what they are.
+_LEAST_OF_A_KIND, _LEAST_TO_NORMALISE = 5, 20
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Profile:
             n_zeros, n_ones, n_twos = (np.count_nonzero(self._known == count) for count in range(3))
             return self.n_features >= MANY_FEATURES and n_zeros > n_ones > n_twos
         if self.kind != Kind.OTHER:
-            return self.n_features >= 3
+            return self.n_features >= _LEAST_OF_A_KIND
         filled = np.nan_to_num(self.values)
         means, variances = filled.mean(axis=0), filled.var(axis=0)
         is_like_counts = (means > np.median(filled, axis=0)) | (np.abs(variances - means) < means / 2)
@@ -80,7 +81,7 @@ class Profile:
     def kurtosis(self) -> float:
         """The mean over features, after logs if it holds counts."""
         values = np.log1p(self.values) if self.are_counts else self.values
-        values = np.ma.masked_invalid(values)
+        values = np.ma.masked_invalid(values) / max(np.abs(self._known).max(), 1e-300)
         squares = (values - values.mean(axis=0)) ** 2
         return float(np.ma.filled(((squares / squares.mean(axis=0)) ** 2).mean(), 0))
 
