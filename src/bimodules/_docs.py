@@ -35,8 +35,8 @@ def _cut(function: Callable[..., Any]) -> tuple[str, dict[str, str], str]:
 
 
 def _complete(function: Function, spare: Mapping[str, str]) -> Function:
-    before, own, after = _cut(function)
-    known = {**spare, **own}
+    before, written, after = _cut(function)
+    known = {**spare, **written}
     entries = dict.fromkeys(known[name] for name in inspect.signature(function).parameters if name in known)
     if before and entries:
         function.__doc__ = before + _HEADING + "\n".join(entries) + after

@@ -98,20 +98,20 @@ def pairwise_eqtl(
     side = anchor_side(mdata, key, anchor, mod)
     genes, needed = read_mods(mdata, key)[side], 2 if pairs is None and scan != "trans" else 0
     x, y = run_loci(mdata, key, anchor, needed=needed, mod=genes, window=None if scan == "trans" else window)
-    own = None
+    given = None
     if pairs is not None:
         sources = pairs if isinstance(pairs, list | tuple) and pairs else [pairs]
         tables = [read_pairs(source, alpha, columns, gene_side(mdata, key, mod)) for source in sources]
-        own = match_pairs(mdata, key, tables)
+        given = match_pairs(mdata, key, tables)
 
     with data_of_run(mdata, key, features_to_scan(mdata, key), Machinery(n_jobs, max_memory)) as data:
-        if own is None:
+        if given is None:
             reaches = {"cis": (x, y.widened(window)), "trans": None}
             found = {
                 name: run_scan(data, name, alpha, reaches[name]) for name in reaches if scan in (name, "both")
             }
         else:
-            found = split_pairs(data, own, (x, y), window)
+            found = split_pairs(data, given, (x, y), window)
         entries = eqtl_entries(mdata, key, data, found, (x, y), window, side)
 
     params = {
@@ -120,7 +120,7 @@ def pairwise_eqtl(
         "mod": genes,
         "alpha": float(alpha),
         "scan": scan,
-        "from_table": own is not None,
+        "from_table": given is not None,
     }
     update_run(mdata, key, **entries, eqtl_params=params)
     summary, edges = entries["eqtl_summary"], entries["edges"]

@@ -1,4 +1,4 @@
-"""P-values of shuffled features, which are uniform where the null law holds."""
+"""P-values of shuffled features, which are uniform where the null distribution holds."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -38,7 +38,8 @@ def null_p_value_table(
     """Test shuffled features of a stored run in pairs, and against the sets of at most one bimodule."""
     most = min(_MAX_FEATURES, max(16, _MAX_VALUES // len(read_run(mdata, key)["samples"])))
     drawn = [
-        own.sort_values()[generator.permutation(len(own))[:most]] for own in remaining_features(mdata, key)
+        names.sort_values()[generator.permutation(len(names))[:most]]
+        for names in remaining_features(mdata, key)
     ]
     residuals = load_residuals(mdata, key, numbers, drawn)
     features = [residuals.take(side, drawn[side]).astype(np.float64) for side in (X, Y)]
@@ -58,7 +59,7 @@ def null_p_value_table(
                 members = residuals.take(side, names).astype(np.float64)
                 found[f"{'xy'[side]}_set"] = set_quantiles(shuffled(1 - side), members)
     table = pd.concat(
-        [pd.DataFrame({"test": name, **own._asdict()}) for name, own in found.items()], ignore_index=True
+        [pd.DataFrame({"test": name, **test._asdict()}) for name, test in found.items()], ignore_index=True
     )
     table.insert(3, "expected", table["rank"] / (table["n_tests"] + 1))
     return table
@@ -97,7 +98,8 @@ def set_quantiles(shuffled: Iterable[Floats], members: Floats) -> Quantiles:
         return Quantiles(n_tests, ranks, _pair_p_values(sums, df))
     gram = rows @ rows.T
     traces = (
-        np.full(len(sums), float(own)) for own in (len(members), (gram**2).sum(), (gram @ gram * gram).sum())
+        np.full(len(sums), float(trace))
+        for trace in (len(members), (gram**2).sum(), (gram @ gram * gram).sum())
     )
     return Quantiles(
         n_tests, ranks, np.exp(NullDistribution.between(Traces(*traces), ONE_FEATURE, df).log_p(sums))
