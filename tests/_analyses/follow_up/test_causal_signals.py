@@ -9,6 +9,7 @@ from scipy import stats
 from support.linked_data import genotypes, standard
 
 from bimodules._analyses.follow_up import bayes_factors as bf
+from bimodules._analyses.follow_up.intervals import fit_with_gaps
 from bimodules._analyses.follow_up.locus import credible_set, fit_locus
 from bimodules._analyses.follow_up.sharing import sharing
 from bimodules._analyses.follow_up.summary_statistics import approximate_log_bf
@@ -82,3 +83,27 @@ def test_a_traits_bayes_factor_is_a_ratio_of_densities():
     log10_p = -(stats.norm.logsf(z) + np.log(2)) / np.log(10)
     expected = stats.norm.logpdf(z, scale=np.sqrt(1 + prior)) - stats.norm.logpdf(z)
     np.testing.assert_allclose(approximate_log_bf(log10_p, prior), expected)
+
+
+@given(st.integers(4, 30), st.integers(1, 12), st.integers(1, 40), st.sampled_from([0, 0.01, 1, 100]))
+def test_any_locus_gives_proper_signals_even_if_tiny_or_free_of_noise(n, n_variants, n_genes, noise):
+    rng = np.random.default_rng([n, n_variants, n_genes])
+    x = bf.unit(rng.standard_normal((n_variants, n)).cumsum(axis=0))[
+        np.sort(rng.choice(n_variants, n_variants))
+    ]
+    genes = x[rng.choice(n_variants, (2, n_genes))].sum(axis=0) + noise * rng.standard_normal((n_genes, n))
+    signals = fit_with_gaps(x, 20_000 * np.arange(n_variants), bf.unit(genes), n)
+    assert signals
+    for signal in signals:
+        assert np.isfinite(signal.log_bf).all()
+        assert signal.genes.any()
+        assert ((signal.probability >= 0) & (signal.probability <= 1 + 1e-9)).all()
+
+
+def test_a_cause_between_two_markers_is_one_signal():
+    rng = np.random.default_rng(5)
+    cross = bf.unit(standard((rng.random((N, 11)) < [0.5, *[0.08] * 10]).cumsum(axis=1) % 2).T)
+    genes = bf.unit(standard((cross[5] + bf.unit(rng.standard_normal((10, N)))).T).T)
+    assert len(fit_locus(cross[::2], genes, N - 1)) > 1
+    (signal,) = fit_with_gaps(cross[::2], 10**6 * np.arange(6), genes, N - 1)
+    assert set(credible_set(bf.posterior(signal.log_bf), 0.95)) == {2, 3}

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats, Mask
+from ...core.arrays import Floats, Floats32, Mask
 
 # Keeps logarithms finite where a gene is a copy of a variant.
 MAX_R2 = 1 - 1e-6
@@ -18,6 +18,14 @@ _SAMPLES_PER_COMPONENT = 10
 def unit(rows: Floats) -> Floats:
     """Scale each row to length 1."""
     return rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-12)
+
+
+def products(rows: Floats, x: Floats | Floats32) -> Floats:
+    """Return rows by variants, multiplied in the precision of the variants."""
+    rows_as_x = rows.astype(x.dtype, copy=False)
+    # BLAS copies x for a product of matrices, which costs more than reading it a few times.
+    found = np.array([x @ row for row in rows_as_x]) if 0 < len(rows) <= 3 else rows_as_x @ x.T
+    return found.astype(np.float64, copy=False)
 
 
 def log_mean(log_bf: Floats) -> Any:
@@ -44,9 +52,9 @@ def from_r2(r2: Floats, df: int, n_traits: int = 1) -> Floats:
     return -0.5 * (n_traits * np.log1p(prior) + df * np.log1p(-r2 * (prior / (1 + prior))))
 
 
-def of_each(x: Floats, genes: Floats, df: int) -> Floats:
+def of_each(x: Floats | Floats32, genes: Floats, df: int) -> Floats:
     """Return log Bayes factors as genes by variants."""
-    return from_r2((unit(genes) @ x.T) ** 2, df)
+    return from_r2(products(unit(genes), x) ** 2, df)
 
 
 def of_all(x: Floats, genes: Floats, df: int, given: Floats | None = None) -> Floats:
@@ -60,7 +68,7 @@ def of_all(x: Floats, genes: Floats, df: int, given: Floats | None = None) -> Fl
         # With the noise of each at 1, the leading components keep a single strong gene too.
         genes = genes / np.sqrt(1 - np.minimum(((genes @ x.T) ** 2).max(axis=1, keepdims=True), MAX_R2))
     components = components_of(genes)[:most]
-    squares = (np.vstack([basis, components]) @ x.T) ** 2
+    squares = products(np.vstack([basis, components]), x) ** 2
     left = np.maximum(1 - squares[: len(basis)].sum(axis=0), 1e-4)
     return from_r2(squares[len(basis) :].sum(axis=0) / left, df - len(basis), max(1, len(components)))
 

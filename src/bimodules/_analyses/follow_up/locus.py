@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...core.arrays import Counts, Floats, Mask
+from ...core.arrays import Counts, Floats, Floats32, Mask
 from . import bayes_factors as bf
 
 MAX_EFFECTS = 5
@@ -42,7 +42,8 @@ class Signal(NamedTuple):
 
 def fit_locus(x: Floats, genes: Floats, df: int) -> list[Signal]:
     """Find the signals. All are supported, or else there is just one."""
-    gene_of, fitted = single_effects(x, genes, df)
+    rough = x.astype(np.float32)  # for the steps that only choose a start, whose time goes into reading x
+    gene_of, fitted = single_effects(rough, genes, df)
     left = genes.copy()
     np.subtract.at(left, gene_of, fitted)
     private = without_coexpression(left)
@@ -53,13 +54,15 @@ def fit_locus(x: Floats, genes: Floats, df: int) -> list[Signal]:
     denoised, signals = bf.unit(genes - left + private), []
     while len(refined := _refine(x, genes, denoised, leads, acts, df)) > len(signals):
         signals = refined
-        if (proposal := _one_more(x, genes, signals, df)) is None:
+        if (proposal := _one_more(x, rough, genes, signals, df)) is None:
             break
         leads, acts = proposal
     return signals
 
 
-def _one_more(x: Floats, genes: Floats, signals: list[Signal], df: int) -> tuple[Counts, Mask] | None:
+def _one_more(
+    x: Floats, rough: Floats32, genes: Floats, signals: list[Signal], df: int
+) -> tuple[Counts, Mask] | None:
     """Return the leads and their genes with one more signal, if the data call for one."""
     leads = np.array([signal.log_bf.argmax() for signal in signals])
     acts = np.column_stack([signal.genes for signal in signals])
@@ -71,7 +74,7 @@ def _one_more(x: Floats, genes: Floats, signals: list[Signal], df: int) -> tuple
     # A variant that tags two causes can beat both, and then no step of one lead gets away from it.
     for k, signal in enumerate(signals):
         alone = left[signal.genes] + effects[signal.genes, k, None] * x[leads[k]]
-        first = _first_of_best_pair(x, alone)
+        first = _first_of_best_pair(rough, alone)
         second = bf.of_all(x, alone, df, x[[first]])
         if signal.log_bf[first] - signal.log_bf.max() + bf.log_mean(second) >= MIN_LOG_BF:
             leads[k] = first
@@ -79,9 +82,9 @@ def _one_more(x: Floats, genes: Floats, signals: list[Signal], df: int) -> tuple
     return None
 
 
-def _first_of_best_pair(x: Floats, genes: Floats) -> int:
+def _first_of_best_pair(x: Floats32, genes: Floats) -> int:
     """Pair the strongest variant of each clump with every other, and return that of the best pair."""
-    r = genes @ x.T
+    r = bf.products(genes, x)
     strength, explained = (r**2).sum(axis=0), {}
     is_free = strength >= strength.max() / 4
     while is_free.any() and len(explained) < _MAX_CLUMPS:
@@ -98,7 +101,7 @@ def _acts(probability: Floats) -> Mask:
     return probability >= np.minimum(0.5, probability.max(axis=0))
 
 
-def single_effects(x: Floats, genes: Floats, df: int) -> tuple[Counts, Floats]:
+def single_effects(x: Floats | Floats32, genes: Floats, df: int) -> tuple[Counts, Floats]:
     """Give each gene one effect, and more while the data favour one. Return their genes and fits."""
     active, fitted = np.arange(len(genes)), np.zeros((0, *genes.shape))
     gene_of, done = [], []
@@ -109,9 +112,11 @@ def single_effects(x: Floats, genes: Floats, df: int) -> tuple[Counts, Floats]:
             before = fitted.copy()
             for effect in fitted[::-1]:
                 left += effect
-                r = left @ x.T
+                r = bf.products(left, x)
                 log_bf = bf.from_r2(r**2 / np.vecdot(left, left)[:, None], df)
-                effect[:] = (bf.posterior(log_bf) * r) @ x
+                pip = bf.posterior(log_bf)
+                # Weights too small for single precision would make the product slow.
+                effect[:] = (pip * r * (pip > 1e-12)).astype(x.dtype) @ x
                 left -= effect
             if df * ((fitted - before) ** 2).sum(axis=2).max() < 0.01:  # a tenth of a standard error
                 break
@@ -178,7 +183,7 @@ def _refine(x: Floats, genes: Floats, denoised: Floats, leads: Counts, acts: Mas
         if len(leads) > 1 and margin.min() < 0:
             # Of two signals that stand in for each other both look needless, so only one goes at a time.
             keep = evidence > min(0, np.sort(evidence)[-2])
-            keep = keep if keep.sum() < len(keep) - 1 else np.arange(len(leads)) != margin.argmin()
+            keep = keep if 0 < keep.sum() < len(keep) - 1 else np.arange(len(leads)) != margin.argmin()
             leads, acts = moved[keep], acts[:, keep]
         elif (n_moves := n_moves + 1) < _MAX_ROUNDS and ((moved != leads).any() or (acts != before).any()):
             leads = moved
@@ -204,19 +209,26 @@ def _assign(leads: Floats, genes: Floats, counts: Counts, df: int) -> tuple[Floa
         log_bf.append(-0.5 * (np.linalg.slogdet(prior * precision)[1][:, None] + df * np.log1p(-r2)))
         holds.append((subsets[:, :, None] == np.arange(n_leads)).any(axis=1))
     held, evidence = np.vstack(holds), np.vstack(log_bf).T
+    likelihood = np.exp(np.maximum(evidence - evidence.max(axis=1, keepdims=True), -500))
+    further = _FURTHER_EFFECT * np.maximum(held.sum(axis=1) - 1, 0)
 
     def weigh(subsets: Mask, counts: Floats) -> tuple[Floats, float]:
         """Return the probabilities and the log likelihood, if the genes choose among these subsets."""
         odds = (counts + 0.01) / (len(genes) + 1 - counts)
-        log_prior = held[subsets] @ np.log(odds) + _FURTHER_EFFECT * np.maximum(
-            held[subsets].sum(axis=1) - 1, 0
-        )
-        joint = evidence[:, subsets] + log_prior
-        return bf.posterior(joint) @ held[subsets], (bf.log_mean(joint) - bf.log_mean(log_prior)).sum()
+        weights = np.zeros(len(held))
+        weights[subsets] = bf.posterior(held[subsets] @ np.log(odds) + further[subsets])
+        total = np.maximum(likelihood @ weights, 1e-300)
+        return likelihood @ (weights[:, None] * held) / total[:, None], np.log(total).sum()
 
-    probability, total = weigh(np.ones(len(held), dtype=bool), counts)
+    # By expectation maximisation. A lead that began with every gene would keep them all, whatever the data.
+    expected = np.minimum(counts, len(genes) / 2)
+    for _ in range(_MAX_ROUNDS):
+        probability, total = weigh(np.ones(len(held), dtype=bool), expected)
+        before, expected = expected, probability.sum(axis=0)
+        if np.allclose(before, expected, rtol=0.01, atol=0.05):
+            break
     # Without a lead its genes go to the others, whose counts grow by them.
-    without = [weigh(rest, weigh(rest, counts)[0].sum(axis=0))[1] for rest in ~held.T]
+    without = [weigh(rest, weigh(rest, expected)[0].sum(axis=0))[1] for rest in ~held.T]
     return probability, total - np.array(without)
 
 
