@@ -107,3 +107,9 @@ def test_a_cause_between_two_markers_is_one_signal():
     assert len(fit_locus(cross[::2], genes, N - 1)) > 1
     (signal,) = fit_with_gaps(cross[::2], 10**6 * np.arange(6), genes, N - 1)
     assert set(credible_set(bf.posterior(signal.log_bf), 0.95)) == {2, 3}
+
+
+def test_a_signal_of_many_genes_is_not_given_those_with_no_effect():
+    ((_, genes),) = sets_of(np.repeat([[0.3], [0]], 30, axis=0), [50], np.random.default_rng(6))
+    assert genes[:30].all()
+    assert genes[30:].mean() <= 0.2

@@ -21,6 +21,9 @@ MIN_LOG_BF = math.log(20)
 """Strong evidence on the scale of Kass and Raftery (1995, JASA 90:773)."""
 # The log odds against each effect of a gene after its first. Chosen on simulated pairs of linked eQTLs.
 _FURTHER_EFFECT = -math.log(5)
+# In squared standard errors. Below this the prior of an effect falls to 0 (Johnson and Rossell 2010, JRSS B
+# 72:143), or else a signal with many genes would be given those with no effect too.
+_SMALL_EFFECT = 12.0
 # Limits of work, which few loci reach.
 _MAX_ROUNDS, _MAX_SUBSETS, _MAX_CLUMPS = 30, 2000, 12
 
@@ -205,8 +208,13 @@ def _assign(leads: Floats, genes: Floats, counts: Counts, df: int) -> tuple[Floa
             break
         subsets = np.array(list(combinations(range(n_leads), size)))
         precision = ld[subsets[:, :, None], subsets[:, None]] + np.eye(size) / prior
-        r2 = np.minimum((r[subsets] * (np.linalg.inv(precision) @ r[subsets])).sum(axis=1), bf.MAX_R2)
-        log_bf.append(-0.5 * (np.linalg.slogdet(prior * precision)[1][:, None] + df * np.log1p(-r2)))
+        slopes = (covariance := np.linalg.inv(precision)) @ r[subsets]
+        r2 = np.minimum((r[subsets] * slopes).sum(axis=1), bf.MAX_R2)
+        squares = slopes**2 * (df / (1 - r2))[:, None] + covariance.diagonal(0, 1, 2)[..., None]
+        log_bf.append(
+            np.log(np.minimum(squares / _SMALL_EFFECT, 1).prod(axis=1))
+            - 0.5 * (np.linalg.slogdet(prior * precision)[1][:, None] + df * np.log1p(-r2))
+        )
         holds.append((subsets[:, :, None] == np.arange(n_leads)).any(axis=1))
     held, evidence = np.vstack(holds), np.vstack(log_bf).T
     likelihood = np.exp(np.maximum(evidence - evidence.max(axis=1, keepdims=True), -500))
