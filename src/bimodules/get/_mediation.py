@@ -14,7 +14,7 @@ def mediation(mdata: MuData, bimodule: Selection = None, *, key: str = "bsp") ->
     Returns
     -------
     A copy, with a row for each signal and candidate. Within a signal, those with a q-value of at most 0.1
-    come first, by ``share_left``, and then the others by p-value.
+    come first, by ``share_left``, unless ``p_shared`` is under 0.05. The others follow by p-value.
 
     ``bimodule``, ``signal``
         ``signal`` is missing where the bimodule was not fine-mapped.

@@ -69,11 +69,11 @@ def eqtl_map(
     """
     edges, mods = get.edges(mdata, bimodule, key=key, which=which), modalities(mdata, key)
     edges, tested = edges.drop_duplicates(["x", "y"]), placed_features(mdata, key)
-    layouts = [Layout(own) for own in tested]
+    layouts = [Layout(features) for features in tested]
     dots = edges.assign(
         **{
-            side: layout.place(own).reindex(edges[side]).to_numpy()
-            for side, layout, own in zip("xy", layouts, tested, strict=True)
+            side: layout.place(features).reindex(edges[side]).to_numpy()
+            for side, layout, features in zip("xy", layouts, tested, strict=True)
         }
     ).dropna(subset=["x", "y"])
     title = count(len(dots), "distinct essential edge")
@@ -88,18 +88,18 @@ def eqtl_map(
         else [("", INK, dots)]
     )
     area = np.clip(400 / np.sqrt(len(dots) + 1), 0.6, 16)
-    for name, colour, own in kinds:
-        if len(own):
+    for name, colour, chosen in kinds:
+        if len(chosen):
             ax.scatter(
-                own["x"],
-                own["y"],
+                chosen["x"],
+                chosen["y"],
                 s=area,
                 color=colour,
                 linewidths=0,
                 label=name,
-                rasterized=len(own) > RASTER_FROM,
+                rasterized=len(chosen) > RASTER_FROM,
             )
-            entries += [key_entry(f"{name} ({len(own):,})", colour, "o")] if name else []
+            entries += [key_entry(f"{name} ({len(chosen):,})", colour, "o")] if name else []
     if dots.empty:
         say_empty(ax, "No edge to show")
     for layout, line in zip(layouts, (ax.axvline, ax.axhline), strict=True):

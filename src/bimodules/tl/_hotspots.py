@@ -28,8 +28,9 @@ def hotspots(
 
     The search keeps a gene only if it is significant on its own, so it misses a variant that nudges
     hundreds. This tests each variant once, on the sums of its 1, 2, 4, ... largest r² with distal genes.
-    It does so on the genes as they are, and with their co-expression damped, so **the run needs no
-    expression factors**: as covariates they hide the hotspots that act through a programme.
+    It does so on the genes as they are, and with their co-expression damped, so it needs no expression
+    factors. As covariates they hide real hotspots and make false ones of local eQTLs. Those from
+    :func:`~bimodules.pp.add_factors` are therefore set aside; **search without any others, such as PEER's**.
 
     The threshold comes from shuffled variants, with the run's covariates, ranks, whitening and seed. It holds
     for relatives only if the run had ``related``. Linked variants that pass are one locus, unless they still

@@ -36,8 +36,9 @@ def mediate(
 
     A candidate passes if the genotype acts on it, and if the targets follow it *given* the genotype, in the
     direction that mediation predicts and more than they follow genes elsewhere. A linked eQTL does not,
-    however strong, unless it tells the causal genotype better than any marker. A gene downstream of the true
-    mediator may pass too, but leaves more of the effect.
+    however strong, unless it tells the causal genotype better than any marker. **A nearby target of the
+    true mediator passes too.** It leaves more of the effect, but comes first if the cause is not among the
+    candidates, as where a variant changes a protein and not its transcript.
 
     Measurement error in a mediator raises its ``share_left`` and weakens its test, so that full mediation
     looks partial. A precisely measured target can then outrank its own noisy cause.
@@ -84,7 +85,7 @@ def mediate(
         best = table.groupby(["bimodule", "signal"], dropna=False)["q_value"].min()
         logger.info(
             f"Tested {count(len(table), 'candidate')} of {count(len(best), 'signal')}, of which "
-            f"{(best <= PASSES).sum():,} had a mediator at q <= {PASSES}."
+            f"{(best <= PASSES).sum():,} had a candidate at q <= {PASSES}."
         )
     return get.mediation(mdata, key=key)
 

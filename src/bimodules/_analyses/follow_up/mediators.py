@@ -38,6 +38,7 @@ COLUMNS = {
 }
 PASSES = 0.1
 """The q-value up to which candidates are ranked by what they explain."""
+_NOT_SHARED = 0.05
 _N_REFERENCES = 2000
 # Shares of the variance of the members' first axis. Faint axes would only add noise to the LOD.
 _TESTED_AXES, _CONDITIONED_AXES = 0.05, 0.001
@@ -125,7 +126,8 @@ def mediation_table(
     table = savable(rows, COLUMNS)
     table["q_value"] = false_discovery_control(table["p_value"].to_numpy())
     # Two genes can pass for each other's mediator. The one that is nearer the genotype leaves less.
-    ranked = table.assign(rank=np.where(table["q_value"] <= PASSES, -1, table["p_value"]))
+    passes = (table["q_value"] <= PASSES) & ~(table["p_shared"] < _NOT_SHARED)
+    ranked = table.assign(rank=np.where(passes, -1, table["p_value"]))
     return table.loc[ranked.sort_values(["bimodule", "signal", "rank", "share_left"]).index].reset_index(
         drop=True
     )

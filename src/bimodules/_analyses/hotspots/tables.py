@@ -1,5 +1,6 @@
 """The hotspots of a stored run, as tables."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from mudata import MuData
 from ..._genome.locality import Loci
 from ..._messages import count, logger, progress_bar, quote
 from ..._mudata.savable import text_column
-from ..._mudata.store import read_mods
+from ..._mudata.store import read_mods, read_run
 from ..._run.positions import run_loci, run_positions
 from ..._run.reload import reload_run, remaining_features
 from ..._run.rows import members_of, tested_features
@@ -39,7 +40,7 @@ def open_study(mdata: MuData, key: str, window: int, machinery: Machinery) -> It
     if any(names.empty for names in left):
         raise ValueError("A modality has none of the features that the run tested. Run bm.tl.bsp again.")
     loci = run_loci(mdata, key, "body", needed=0)
-    with reload_run(mdata, key, left, machinery) as (session, data):
+    with reload_run(mdata, key, left, machinery, without=_expression_factors(mdata, key)) as (session, data):
         loci_left = [loci[side].take(tested[side].get_indexer(data.names[side])) for side in (X, Y)]
         # Names break ties, so that the order of the columns cannot matter.
         x, y = (np.lexsort((data.keys(side), loci_left[side].first)) for side in (X, Y))
@@ -52,6 +53,20 @@ def open_study(mdata: MuData, key: str, window: int, machinery: Machinery) -> It
             data.take(Y, y), loci_left[Y].take(y), variants, loci_left[X].take(x), window
         )
         yield Study(variants, expression, [data.names[X][x], data.names[Y][y]], problem.seed)
+
+
+def _expression_factors(mdata: MuData, key: str) -> list[str]:
+    """Name the covariates that `add_factors` made of the genes."""
+    pattern, names = (
+        re.escape(read_mods(mdata, key)[Y]) + r"_pc\d+",
+        read_run(mdata, key)["covariates"]["names"],
+    )
+    if factors := [str(name) for name in names if re.fullmatch(pattern, name)]:
+        logger.info(
+            f"Not removing the run's {count(len(factors), 'expression factor')}, which would absorb real "
+            "hotspots and make false ones of local eQTLs."
+        )
+    return factors
 
 
 def _counted(variants: Loci, genes: Loci, names: pd.Index) -> Any:
