@@ -18,7 +18,8 @@ def match_samples(mdata: MuData, *, key: str = "bsp") -> pd.DataFrame:
     The run's strongest independent pairs of features, such as local eQTLs, are a fingerprint by which each
     sample's y is compared with every sample's x (after Broman et al. 2015, G3 5:2177). That takes some dozens
     of strong pairs. With too few, as in single cells, it warns that it cannot tell. It never relabels.
-    A swap between identical twins, or between two samples of one donor, cannot be seen.
+    A swap between identical twins, or between two samples of one donor, cannot be seen. Where the
+    mix-up is in y and the covariates hold y's factors under other labels, the partner is seldom found.
 
     Returns
     -------

@@ -74,7 +74,7 @@ def match(x: Floats32, y: Floats32, least_r: float) -> Matches | None:
     if (prints := _fit(x, y, least_r)) is None:
         return None
     scores = prints.scores(slice(None), slice(None))
-    # Mix-ups weaken the pairs, so these are fitted again without the samples in doubt.
+    # Mix-ups weaken the pairs, so these are fitted again without the suspects.
     if 0.5 < (trusted := scores > 0).mean() < 1:
         prints = _fit(x, y, least_r, trusted) or prints
         scores = prints.scores(slice(None), slice(None))
@@ -94,7 +94,8 @@ def _fit(
     grams = [(side.T @ side).astype(np.float64) / n_trusted for side in used]
     cross = (used[0].T @ used[1]).astype(np.float64) / n_trusted
     # Each column of these makes what is left of a candidate from the original ones.
-    mixes, chosen = [np.eye(n_candidates), np.eye(n_candidates)], []
+    mixes = [np.eye(n_candidates), np.eye(n_candidates)]
+    chosen: list[tuple[Floats, Floats, float]] = []
     while len(chosen) < min(_MAX_PAIRS, n_trusted // 2):
         variances = np.array([np.diag(gram) for gram in grams])
         r = np.diag(cross) / np.sqrt(np.maximum(variances.prod(axis=0), 1e-12))
@@ -141,9 +142,9 @@ def _search(prints: _Fingerprints, scores: Floats, threshold: float) -> Matches:
     """Compare each y sample that fits its label poorly with every x sample, a block at a time."""
     n = len(scores)
     best, best_scores = np.arange(n), scores.copy()
-    doubtful, step = np.flatnonzero(scores < np.median(scores) / 3), max(256, _BLOCK_VALUES // n)
-    for start in range(0, len(doubtful), step):
-        rows = doubtful[start : start + step]
+    suspects, step = np.flatnonzero(scores < np.median(scores) / 3), max(256, _BLOCK_VALUES // n)
+    for start in range(0, len(suspects), step):
+        rows = suspects[start : start + step]
         others = prints.likelihoods(rows).argmax(axis=1)
         theirs = prints.scores(others, rows)
         # The best of n strangers scores up to log n.

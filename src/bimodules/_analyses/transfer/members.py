@@ -91,9 +91,9 @@ def _find(mdata: MuData, key: str, side: int, members: pd.Index, other: MuData, 
             f"The other data's {mod!r} has none of the run's features. The run has "
             f"{quote(tested.index)}; it has {quote(var.index)}. Give both the same var_names."
         )
-    if other is not mdata and len(doubtful := members.intersection(tested.index[unsure])):
+    if other is not mdata and len(repeated := members.intersection(tested.index[unsure])):
         warn(
-            f"{count(len(doubtful), 'member')} of {mod!r} may be matched wrongly: {quote(doubtful)}. "
+            f"{count(len(repeated), 'member')} of {mod!r} may be matched wrongly: {quote(repeated)}. "
             "Repeated names are numbered in the order of each data set. Put ids in both var['gene_ids']."
         )
     return pd.Series(places, tested.index)
