@@ -177,7 +177,8 @@ def bsp(
         default; ``"centrality"``, as in the paper and for ``flavor="cbce"``, favours the largest.
     n_permutations
         The shuffled runs that give each bimodule a q-value, as :func:`~bimodules.tl.permutation_null` does.
-        ``"auto"`` goes on, up to 20, until more would bring few further bimodules to q ≤ 0.1.
+        ``"auto"`` goes on, up to 20, until more would bring few further bimodules to q ≤ 0.05, or on
+        large data under 0.1.
     key_added
         Where to store the run. An earlier run there is removed, with all that later tools added to it.
     varp

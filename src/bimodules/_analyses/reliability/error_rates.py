@@ -35,7 +35,7 @@ def permutations_needed(real: Floats, null: Floats, level: float = Q_LEVEL / 2) 
     return -(-round(1 / level) // n_unbeaten) if n_unbeaten else 0
 
 
-def are_enough(real: Floats, null: Floats, n_permutations: int) -> bool:
-    """Say whether nine in ten of the bimodules that more permutations could bring to `Q_LEVEL` are there."""
-    now, at_best = (q_values(real, null, n_permutations, extra=extra) <= Q_LEVEL for extra in (1, 0))
+def are_enough(real: Floats, null: Floats, n_permutations: int, level: float) -> bool:
+    """Say whether nine in ten of the bimodules that more permutations could bring to `level` are there."""
+    now, at_best = (q_values(real, null, n_permutations, extra=extra) <= level for extra in (1, 0))
     return bool(now.sum() >= 0.9 * at_best.sum())

@@ -21,8 +21,8 @@ ALPHAS = (0.01, 0.02, 0.03, 0.04, 0.05)
 N_PERMUTATIONS = 5
 MAX_EDGE_ERROR = 0.05
 _LEAST_STRATUM, _MOST_STRATA = 16, 100
-# By the multiply-adds of one search's first pass: the fewest and the most shuffled runs of "auto".
-_AUTO_RUNS = ((5e9, (5, 20)), (1e11, (2, 20)), (np.inf, (1, 10)))
+# By the multiply-adds of a first pass: the fewest and most shuffled runs of "auto", and the q-value to reach.
+_AUTO_RUNS = ((5e9, (5, 20, 0.05)), (1e11, (2, 20, 0.05)), (np.inf, (1, 11, 0.099)))
 
 
 def _half_shuffle(problem: Problem, side: int, tested: Counts, number: int) -> Shuffle:
@@ -140,20 +140,20 @@ def _with_all_dimensions(session: Session) -> Session:
     return widened
 
 
-def auto_runs(problem: Problem) -> tuple[int, int]:
-    """Return the fewest and the most shuffled runs that a problem of this size can afford."""
+def _auto_runs(problem: Problem) -> tuple[int, int, float]:
+    """Return the shuffled runs that a problem of this size can afford."""
     work = len(problem.samples) * len(problem.sides[X].keys) * len(problem.sides[Y].keys)
     return next(runs for most_work, runs in _AUTO_RUNS if work <= most_work)
 
 
 def with_q_values(session: Session, run: Mapping[str, Any], wanted: int | str, seed: int) -> dict[str, Any]:
     """Search with the samples of one side shuffled, and return the entries of the run that this changes."""
-    least, most = auto_runs(session.problem) if isinstance(wanted, str) else (wanted, wanted)
+    least, most, level = _auto_runs(session.problem) if isinstance(wanted, str) else (wanted, wanted, Q_LEVEL)
     table, rows, n_done = run["bimodules"], [], 0
     chosen, q = table["representative"].to_numpy(), np.full(len(table), np.nan)
     real, null, session = table["log10_p"].to_numpy()[chosen], np.empty(0), _with_all_dimensions(session)
     with progress_bar("Permutations", least) as advance:
-        while n_done < least or (n_done < most and not are_enough(real, null, n_done)):
+        while n_done < least or (n_done < most and not are_enough(real, null, n_done, level)):
             rows += _permuted(session, seed, n_done)
             n_done, null = n_done + 1, np.array([row[-1] for row in rows])
             advance(1)

@@ -185,7 +185,10 @@ def _q_values(run: Run) -> Iterator[Verdict]:
     n_runs, n_low = run["params"]["permutation_null"]["n_permutations"], (table["q_value"] <= Q_LEVEL).sum()
     text = f"{n_low:,} at {Q_LEVEL:g} or less, from {count(n_runs, 'shuffled run')}."
     if n_low:
-        yield Verdict(check, "passed", text)
+        is_floor = table["q_value"].min() > Q_LEVEL / 2 and not len(run["null_bimodules"])
+        yield Verdict(
+            check, "passed", text + " Those found nothing, so more would give lower ones." * is_floor
+        )
     elif needed := permutations_needed(
         table["log10_p"].to_numpy(), run["null_bimodules"]["log10_p"].to_numpy()
     ):
