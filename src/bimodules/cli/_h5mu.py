@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -82,6 +83,8 @@ def _write_and_tell(mdata: MuData, path: Path, parent: Connection) -> None:
 
     sys.excepthook = lambda _, error, __: tell(error)
     sys.unraisablehook = lambda unraisable: tell(unraisable.exc_value)
+    if dask := sys.modules.get("dask"):
+        dask.config.set(pool=ThreadPoolExecutor(1))  # its threads did not survive the fork
     try:
         mdata.write_h5mu(path)
     except Exception as error:

@@ -12,6 +12,7 @@ from .._genome.position_files import fill_positions
 from .._messages import quote, warn
 from .._run.feature_kinds import Kind, kind_of
 from .._run.positions import modality_positions
+from .._runtime.resources import count_bytes
 from .._text import numbered_lines
 from ..io._formats.relationships import related_argument, weights_argument
 from ..pp._positions import write_positions
@@ -69,6 +70,7 @@ def _from_files(args: Namespace) -> LoadedInput:
         covariate_columns=args.covariate_columns,
         missing_code=args.missing_code,
         decimal=args.decimal,
+        max_memory=count_bytes(args.max_memory) // 4,  # the search needs the rest
     )
     options = {
         "covariates": "covariates" if args.covariates else None,

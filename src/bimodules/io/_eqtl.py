@@ -39,13 +39,14 @@ def read_eqtl(
     covariate_columns: Sequence[str] | None = None,
     missing_code: float | None = None,
     decimal: Literal[".", ","] | None = None,
+    max_memory: int | str | None = None,
 ) -> MuData:
     """Read genotypes, phenotypes and covariates into one MuData.
 
     Samples are matched by id, which also tells which way round each table is. Those that are not in every
     file are left out, with a warning that names them.
 
-    `region`, `field`, `ploidy` and `missing_code` apply to the genotypes alone.
+    `region`, `field`, `ploidy`, `missing_code` and `max_memory` apply to the genotypes alone.
 
     Parameters
     ----------
@@ -108,7 +109,9 @@ def read_eqtl(
     # The small files come first, so that a fault in one shows before the long read.
     design = load_covariates(confounders, wanted) if confounders else None
     expression = load_phenotypes(rna, wanted)
-    mdata = build_mudata({"snps": load_genotypes(snps, wanted, stretch, ploidy), "rna": expression})
+    mdata = build_mudata(
+        {"snps": load_genotypes(snps, wanted, stretch, ploidy, max_memory), "rna": expression}
+    )
     if design is not None:
         mdata.obsm["covariates"] = design
     return mdata
