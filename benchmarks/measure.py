@@ -19,15 +19,24 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from bimodules._runtime.resources import usable_cores
 
 _BLOCKS = [(256, 1024), (512, 512), (1024, 1024), (2048, 2048), (4096, 1024), (4096, 8192)]
+_clock = time.perf_counter
+
+
+def use_one_core() -> None:
+    """Keep this process to one core, and count processor time, which other jobs disturb far less."""
+    global _clock
+    process, _clock = psutil.Process(), time.process_time
+    process.cpu_affinity(process.cpu_affinity()[-1:])
+    threadpool_limits(1)
 
 
 def seconds(call: Callable[[], object], repeats: int = 1) -> float:
-    """Return the least wall time of some calls."""
+    """Return the least time of some calls."""
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = _clock()
         call()
-        times.append(time.perf_counter() - started)
+        times.append(_clock() - started)
     return min(times)
 
 
@@ -40,7 +49,7 @@ def resident_bytes() -> int:
 
 
 def seconds_and_peak(call: Callable[[], object]) -> tuple[float, int]:
-    """Return a call's wall time, and how far resident memory rose above where it began."""
+    """Return a call's time, and how far resident memory rose above where it began."""
     process, done = psutil.Process(), threading.Event()
     samples = [resident_bytes()]
 

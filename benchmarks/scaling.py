@@ -1,6 +1,6 @@
 """How time and memory follow variants, threads, tuning, a limit and workers, each against a run beside it.
 
-python benchmarks/scaling.py [variants] [threads] [tuning] [limit] [cluster]
+python benchmarks/scaling.py [variants] [samples] [threads] [tuning] [limit] [cluster] [--one-core]
 """
 
 import logging
@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from measure import describe_machine, seconds, seconds_and_peak
-from speed_inputs import gtex_like, paper
+from measure import describe_machine, seconds, seconds_and_peak, use_one_core
+from speed_inputs import cohort, gtex_like, paper
 
 import bimodules as bm
 
@@ -29,6 +29,14 @@ def variants() -> str:
         runs.append(seconds_and_peak(lambda mdata=mdata, options=options: bm.tl.bsp(mdata, **options)))
     (time, peak), (more_time, more_peak) = runs
     return f"10 times the variants: {more_time / time:.1f} times the time, {more_peak / peak:.1f} the memory"
+
+
+def samples() -> str:
+    times = []
+    for n_samples in (2200, 2000, 20_000):  # the first loads the kernels
+        mdata, options = cohort(Path(), n_samples, *(1000, 100) * (n_samples == 2200))
+        times.append(seconds(partial(bm.tl.bsp, mdata, **options)))
+    return f"10 times the samples: {times[2] / times[1]:.1f} times the time ({times[1]:.1f} s to {times[2]:.1f} s)"
 
 
 def threads() -> str:
@@ -119,8 +127,11 @@ def cluster(n_samples: int = 2500, n_snps: int = 32_000, n_genes: int = 6000) ->
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     bm.settings.verbosity, bm.settings.progress = "error", False
+    if "--one-core" in sys.argv:
+        sys.argv.remove("--one-core")
+        use_one_core()
     print(describe_machine())
     bm.tl.bsp(bm.datasets.simulate())
-    studies = {study.__name__: study for study in (variants, threads, tuning, limit, cluster)}
+    studies = {study.__name__: study for study in (variants, samples, threads, tuning, limit, cluster)}
     for name in sys.argv[1:] or studies:
         print(studies[name](), flush=True)

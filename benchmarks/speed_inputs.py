@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
+from anndata import AnnData, read_h5ad
 from mudata import MuData, read_h5mu
-from scipy import sparse
+from scipy import sparse, stats
 
 import bimodules as bm
 
@@ -17,6 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support import real_data
 
 Input = tuple[MuData, dict[str, Any]]
+PLANTED = ["bimodule", "modality", "feature"]
 
 
 def gtex_like(_: Path, n_snps: int = 556_304, n_genes: int = 26_054, n_local: int | None = None) -> Input:
@@ -33,6 +34,11 @@ def paper(_: Path) -> Input:
 
 def geuvadis(shared: Path) -> Input:
     return real_data.geuvadis(shared), {"covariates": "covariates"}
+
+
+def geuvadis_files(shared: Path) -> list[Path]:
+    names = "genotypes.chr22.vcf.gz", "genes.50percent.chr22.bed.gz", "genes.covariates.pc50.txt.gz"
+    return [shared.resolve() / "data/geuvadis" / name for name in names]
 
 
 def yeast(shared: Path) -> Input:
@@ -101,9 +107,9 @@ def sparse_large(_: Path, n_cells: int = 100_000, n_peaks: int = 100_000, n_gene
     rng = np.random.default_rng(0)
     programmes = [np.flatnonzero(rng.random(n_cells) < 0.03) for _ in range(20)]
     obs = pd.DataFrame(index=[f"cell{i}" for i in range(n_cells)])
-    half = n_cells // 2
+    half, truth = n_cells // 2, []
 
-    def modality(name: str, n_features: int, density: float, n_members: int) -> AnnData:
+    def modality(mod: str, name: str, n_features: int, density: float, n_members: int) -> AnnData:
         columns = []
         for i, rate in enumerate(density * rng.lognormal(-0.18, 0.6, n_features)):
             drawn = [
@@ -116,7 +122,10 @@ def sparse_large(_: Path, n_cells: int = 100_000, n_peaks: int = 100_000, n_gene
                 drawn.append(active[rng.random(len(active)) < 0.25].astype(np.int32))
             cells = np.sort(np.concatenate(drawn))
             columns.append(cells[np.diff(cells, prepend=-1) > 0])
-        columns = [columns[i] for i in rng.permutation(n_features)]
+        order = rng.permutation(n_features)
+        columns = [columns[i] for i in order]
+        for place in np.flatnonzero(order < n_members * len(programmes)):
+            truth.append((order[place] // n_members, mod, f"{name}{place}"))
         starts = np.cumsum([0, *map(len, columns)])
         cells, columns = np.concatenate(columns), []
         values = sparse.csc_matrix((np.ones(len(cells), np.float32), cells, starts), (n_cells, n_features))
@@ -124,7 +133,9 @@ def sparse_large(_: Path, n_cells: int = 100_000, n_peaks: int = 100_000, n_gene
             values.tocsr(), obs.copy(), pd.DataFrame(index=[f"{name}{i}" for i in range(n_features)])
         )
 
-    mdata = MuData({"atac": modality("peak", n_peaks, 0.02, 100), "rna": modality("gene", n_genes, 0.07, 10)})
+    atac, rna = modality("atac", "peak", n_peaks, 0.02, 100), modality("rna", "gene", n_genes, 0.07, 10)
+    mdata = MuData({"atac": atac, "rna": rna})
+    mdata.uns["planted"] = pd.DataFrame(truth, columns=PLANTED)
     mdata["rna"].X.data += rng.random(mdata["rna"].X.nnz, dtype=np.float32)
     mdata.obs["batch"] = pd.Categorical(np.where(np.arange(n_cells) < half, "a", "b"))
     return mdata, {"covariates": "batch", "transform": {"rna": "rank"}, "max_memory": "4.5GB"}
@@ -134,7 +145,84 @@ def sparse_tenth(shared: Path) -> Input:
     return sparse_large(shared, n_cells=10_000)
 
 
-INPUTS: dict[str, Callable[[Path], Input]] = {
+def cohort(_: Path, n_samples: int = 20_000, n_snps: int = 40_000, n_genes: int = 1500) -> Input:
+    mdata = bm.datasets.simulate_eqtl(
+        n_samples, n_snps, n_genes, n_local=n_genes // 5, n_hotspots=n_genes // 50, n_covariates=20
+    )
+    return mdata, {"covariates": "covariates", "auto": True}
+
+
+def write_biobank(folder: Path, n_samples: int = 30_000, n_snps: int = 200_000, n_genes: int = 3000) -> None:
+    """Write a .bed, and the rest as an .h5ad, without ever holding the genotypes.
+
+    Variants are in LD blocks of 20. A fifth of the genes have a local effect, and there is a hotspot of 5 to
+    30 genes for every hundred. Each gene's r with its block is from 0.05 to 0.3.
+    """
+    rng, n_blocks, truth = np.random.default_rng(0), n_snps // 20, []
+    covariates = rng.standard_normal((n_samples, 20), dtype=np.float32)
+    expression = rng.standard_normal((n_genes, n_samples), dtype=np.float32)
+    sizes = np.r_[np.ones(n_genes // 5, dtype=int), rng.integers(5, 31, n_genes // 100)]
+    hit = np.split(rng.permutation(n_genes), sizes.cumsum())[:-1]
+    targets = dict(zip(rng.choice(n_blocks, len(sizes), replace=False), hit, strict=True))
+    with (folder / "biobank.bed").open("wb") as bed:
+        bed.write(b"\x6c\x1b\x01")
+        for block in range(n_blocks):
+            frequency, fidelity = rng.uniform(0.1, 0.5), rng.uniform(0.6, 0.95, (20, 1, 1))
+            haplotypes = (rng.random((2, n_samples), dtype=np.float32) < frequency).view(np.uint8)
+            chance = (255 * (1 - fidelity) * frequency).astype(np.uint8) + (255 * fidelity).astype(
+                np.uint8
+            ) * haplotypes
+            draws = rng.bit_generator.random_raw(chance.size // 8).view(np.uint8).reshape(chance.shape)
+            first, second = (draws < chance).view(np.uint8).transpose(1, 0, 2)
+            codes = 3 - (first | second) - 2 * (first & second)  # PLINK's 3, 2 and 0 count 0, 1 and 2
+            bed.write(
+                (codes[:, ::4] + 4 * codes[:, 1::4] + 16 * codes[:, 2::4] + 64 * codes[:, 3::4]).tobytes()
+            )
+            if (genes := targets.get(block)) is not None:
+                r = rng.uniform(0.05, 0.3, (len(genes), 1)) * rng.choice((-1, 1), (len(genes), 1))
+                expression[genes] = np.sqrt(1 - r**2) * expression[genes] + r * stats.zscore(
+                    haplotypes.sum(axis=0)
+                )
+                truth += [(block, "snps", f"snp{20 * block + i}") for i in range(20)]
+                truth += [(block, "rna", f"gene{gene}") for gene in genes]
+    expression += rng.normal(0, 0.07, (n_genes, 20)).astype(np.float32) @ covariates.T
+    (folder / "biobank.bim").write_text("".join(f"1 snp{i} 0 {1000 * i + 1} A G\n" for i in range(n_snps)))
+    (folder / "biobank.fam").write_text("".join(f"0 s{i} 0 0 0 -9\n" for i in range(n_samples)))
+    obs, var = (
+        pd.DataFrame(index=[f"{name}{i}" for i in range(n)])
+        for name, n in (("s", n_samples), ("gene", n_genes))
+    )
+    planted = pd.DataFrame(truth, columns=PLANTED)
+    AnnData(expression.T, obs, var, uns={"planted": planted}, obsm={"covariates": covariates}).write_h5ad(
+        folder / "biobank.h5ad"
+    )
+
+
+def read_biobank(folder: Path) -> Input:
+    rna = read_h5ad(folder / "biobank.h5ad")
+    mdata = MuData({"snps": bm.io.read_genotypes(folder / "biobank.bed", max_memory="100MB"), "rna": rna})
+    mdata.obsm["covariates"], mdata.uns["planted"] = rna.obsm["covariates"], rna.uns["planted"]
+    return mdata, {"covariates": "covariates", "auto": True, "max_memory": "4.5GB"}
+
+
+def cortex_auto(shared: Path) -> Input:
+    return _raw_cortex(shared), {"auto": True}
+
+
+def gtex_auto(shared: Path, n_snps: int = 556_304) -> Input:
+    mdata, options = gtex_like(shared, n_snps, n_local=round(3908 * n_snps / 556_304))
+    return mdata, {**options, "auto": True}
+
+
+def sparse_auto(shared: Path, n_cells: int = 100_000, n_peaks: int = 100_000) -> Input:
+    return sparse_large(shared, n_cells, n_peaks, min(2000, n_cells // 7))[0], {
+        "covariates": "batch",
+        "auto": True,
+        "max_memory": "4GB",
+    }
+
+
+INPUTS: dict[str, Callable[..., Input]] = {
     make.__name__: make
     for make in (
         gtex_like,
@@ -147,6 +235,18 @@ INPUTS: dict[str, Callable[[Path], Input]] = {
         metacells,
         sparse_tenth,
         sparse_large,
+        cohort,
+        cortex_auto,
+        gtex_auto,
+        sparse_auto,
     )
 }
-REAL = {"geuvadis", "yeast", "cortex", "cortex_resolved", "metacells"}
+REAL = {"geuvadis", "yeast", "cortex", "cortex_resolved", "metacells", "cortex_auto", "command"}
+AUTO = {"cohort", "biobank", "cortex_auto", "gtex_auto", "sparse_auto"}
+LARGE = {
+    **dict.fromkeys(("gtex_like", "gtex_auto"), ("n_snps", 556_304)),
+    **dict.fromkeys(("sparse_large", "sparse_auto"), ("n_peaks", 100_000)),
+    "cohort": ("n_snps", 40_000),
+    "biobank": ("n_snps", 200_000),
+}
+"""The inputs that are timed once, each with the argument that sizes its x."""
