@@ -36,7 +36,8 @@ def samples() -> str:
     for n_samples in (2200, 2000, 20_000):  # the first loads the kernels
         mdata, options = cohort(Path(), n_samples, *(1000, 100) * (n_samples == 2200))
         times.append(seconds(partial(bm.tl.bsp, mdata, **options)))
-    return f"10 times the samples: {times[2] / times[1]:.1f} times the time ({times[1]:.1f} s to {times[2]:.1f} s)"
+    _, few, many = times
+    return f"10 times the samples: {many / few:.1f} times the time ({few:.1f} s to {many:.1f} s)"
 
 
 def threads() -> str:
