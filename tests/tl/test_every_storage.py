@@ -10,7 +10,6 @@ from support.helpers import modality
 from support.misleading_data import reordered
 
 import bimodules as bm
-from bimodules.tl._coloc import coloc
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -74,7 +73,7 @@ def after_a_search(mdata, *, padded):
     yield "eqtls", bm.get.eqtls(mdata)
     bm.tl.fine_map(mdata)
     yield "fine_map", bm.get.credible_sets(mdata, level="y")
-    yield "coloc", coloc(mdata, "rna:trait")
+    yield "coloc", bm.tl.coloc(mdata, "rna:trait")
     yield "mediate", bm.tl.mediate(mdata, hotspot)
     yield "hotspots", bm.tl.hotspots(mdata)
     bm.tl.permutation_null(mdata, 1)
