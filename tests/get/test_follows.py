@@ -8,9 +8,7 @@ from support import related_data
 from support.helpers import two_modalities
 
 import bimodules as bm
-from bimodules._analyses.activity.follows import follows_entry
 from bimodules._analyses.reliability import tails
-from bimodules._run.reload import reload_run
 
 N = 240
 KIND = np.array(["Ast", "Mic", "Oli", "Per"])[np.arange(N) % 4]
@@ -52,12 +50,16 @@ def test_each_bimodule_names_its_cause_and_unusable_columns_are_passed_over(mdat
         day=pd.date_range("2020", periods=N),
         lists=[[i] for i in range(N)],
         empty=np.nan,
+        bins=pd.cut(np.cos(np.arange(N)), 3),
+        mixed=pd.Series([1, "1", 2.5] * (N // 3), mdata.obs_names, object),
+        flag=pd.array([True, False, None] * (N // 3), "boolean"),
+        huge=1e300 * np.sin(np.arange(N)),
         infinite=np.where(np.arange(N), np.arange(N), np.inf),
         noise=pd.array(np.random.default_rng(1).integers(80, size=N), "Int64").astype("string"),
     )
     assert follows(mdata, "y0", "y5", "y10", "y15") == ["cell_type: Ast", "cell_type: Oli (-)", "age", ""]
     table = bm.tl.associate(mdata)
-    assert set(table["outcome"]) == {"cell_type", "age", "noise"}
+    assert set(table["outcome"]) == {"cell_type", "age", "noise", "bins", "mixed", "flag", "huge"}
     for name in ("cell_type", "age"):
         expected = bm.tl.associate(mdata, name)[["r_squared", "p_value", "n_samples"]]
         pd.testing.assert_frame_equal(table[table["outcome"] == name][expected.columns], expected)
@@ -81,8 +83,7 @@ def test_ids_are_never_shown_as_levels(mdata, name, levels):
 
 
 def test_what_a_run_stored_outlives_its_data_but_not_a_change_of_obs(mdata, tmp_path):
-    with reload_run(mdata, "bsp") as (_, data):
-        mdata.uns["bsp"]["follows"] = follows_entry(mdata, data, mdata.uns["bsp"])
+    bm.tl.bsp(mdata, auto=True, resolve=0.8, background_cor=0.2, n_permutations=1, transform=None)
     mdata.write_h5mu(tmp_path / "run.h5mu")
     loaded = mudata.read_h5mu(tmp_path / "run.h5mu")
     assert follows(loaded[:100].copy(), "y0", "y10", "y15") == ["cell_type: Ast", "age", ""]

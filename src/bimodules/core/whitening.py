@@ -48,7 +48,7 @@ class Whitening(NamedTuple):
     def of_groups(cls, scales: Floats, groups: Any) -> "Whitening":
         """Set up the map with ``a = 0``, for a K that is 1 within groups and 0 between them."""
         groups = np.unique(groups, return_inverse=True)[1]
-        eigenvalues = np.bincount(groups, scales**2)
+        eigenvalues = np.asarray(np.bincount(groups, scales**2), dtype=np.float64)
         entries = scales / np.sqrt(eigenvalues[groups])
         return cls(scales, sparse.csr_array((entries, groups, np.arange(len(groups) + 1))), eigenvalues)
 

@@ -11,6 +11,7 @@ from ..._mudata.matrices import stored_matrix
 from ..._run.depth import Depth
 from ..._run.feature_kinds import Kind, draw_values
 from ..._run.problem import Problem
+from ..._runtime.checkpoint import digest
 from .outcomes import Outcome, code_outcome
 
 _MIN_SAMPLES = 10
@@ -36,10 +37,13 @@ def obs_columns(mdata: MuData, samples: pd.Index) -> dict[str, pd.Series]:
         for name, column in holder.obs.items():
             is_score = (match := _SCORE.fullmatch(str(name))) and match[1] in mdata.mod
             values = column.iloc[rows[rows >= 0]].dropna().infer_objects()
-            is_plain = all(map(np.isscalar, values.iloc[:100]))
-            if is_score or name in pulled or len(values) < _MIN_SAMPLES or not is_plain:
+            if is_score or name in pulled or len(values) < _MIN_SAMPLES:
                 continue
-            if (checksum := checksum_of({"": values})) not in seen:
+            try:
+                checksum = checksum_of({"": values})
+            except (TypeError, ValueError):  # lists and the like
+                continue
+            if checksum not in seen:
                 seen.add(checksum)
                 is_shared = sum(name in other.obs for other in (mdata, *mdata.mod.values())) > 1
                 columns[f"{mod}:{name}" if mod and is_shared else str(name)] = values
@@ -48,8 +52,10 @@ def obs_columns(mdata: MuData, samples: pd.Index) -> dict[str, pd.Series]:
 
 def checksum_of(columns: Mapping[str, pd.Series]) -> str:
     """Sum up columns, so that a change to their names or values is noticed."""
-    hashes = (pd.util.hash_pandas_object(values).to_numpy().sum() for values in columns.values())
-    return f"{pd.util.hash_pandas_object(pd.Series(hashes, list(columns), np.uint64)).to_numpy().sum():016x}"
+    names = sorted(columns)
+    return digest(
+        names, *(pd.util.hash_pandas_object(columns[name], index=False).to_numpy() for name in names)
+    )
 
 
 def depths(mdata: MuData, problem: Problem) -> dict[str, pd.Series]:

@@ -56,6 +56,8 @@ def code_outcome(name: str, values: pd.Series) -> Outcome:
         if (infinite := np.isinf(values)).any():
             raise ValueError(f"{name!r} is infinite for {quote(values.index[infinite])}. Set those to NaN.")
         return Outcome(name, values.to_frame(), [])
+    if values.dtype == object:  # so that 1 and "1" are one category
+        values = values.astype(str)
     coded = pd.Categorical(values).remove_unused_categories()
     if len(coded.categories) > max(2, len(values) / 2):
         raise ValueError(
