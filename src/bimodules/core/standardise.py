@@ -82,11 +82,21 @@ def _normal_scores(values: Floats, tie_breaks: Hashes, gaps: Mask | None) -> Flo
         values[gaps] = np.nan  # which sorts last
         quantiles = quantiles / np.maximum((~gaps).mean(axis=1, keepdims=True), 1e-12)
     scores = special.ndtri(np.where(quantiles < 1, quantiles, 0.5))
-    # As np.lexsort, which is slower since it sorts the tie breaks stably too.
-    shuffled = np.argsort(tie_breaks, axis=1)
-    order = np.argsort(np.take_along_axis(values, shuffled, axis=1), axis=1, kind="stable")
-    np.put_along_axis(values, np.take_along_axis(shuffled, order, axis=1), scores, axis=1)
+    np.put_along_axis(values, _order_by(values, tie_breaks), scores, axis=1)
     return values
+
+
+def _order_by(values: Floats, tie_breaks: Hashes) -> Counts:
+    """Order each row as np.lexsort would, with few stable sorts, which are four times as slow."""
+    ordered, is_new = np.sort(values, axis=1), np.ones(values.shape, dtype=np.bool_)
+    is_new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    if is_new.mean() < 0.9:
+        shuffled = np.argsort(tie_breaks, axis=1)
+        order = np.argsort(np.take_along_axis(values, shuffled, axis=1), axis=1, kind="stable")
+        return np.take_along_axis(shuffled, order, axis=1)
+    order, tied = np.argsort(values, axis=1), np.nonzero(~(is_new & np.roll(is_new, -1, axis=1)))
+    order[tied] = order[tied][np.lexsort((tie_breaks[tied[0], order[tied]], np.cumsum(is_new[tied])))]
+    return order
 
 
 @lean_kernel
