@@ -265,7 +265,7 @@ def scaling(folder: Path) -> Rows:
 
 @command
 def cost(_: Path) -> Rows:
-    """CPU seconds of the two checks, with GTEx's samples and covariates and a tenth of each side."""
+    """CPU seconds of the checks of a result, with GTEx's samples and covariates and a tenth of each side."""
     spent = []
 
     def timed(check: Callable[..., Any], *arguments: Any) -> Any:
@@ -275,8 +275,7 @@ def cost(_: Path) -> Rows:
         return stats
 
     search(related_data.independent(0, n_planted=N_PLANTED))  # compiles
-    for name in ("check_structure", "check_depth"):
-        setattr(_bsp, name, partial(timed, getattr(_bsp, name)))
+    _bsp.check_result = partial(timed, _bsp.check_result)
     mdata = bm.datasets.simulate_eqtl(574, 55_630, 2605, n_chromosomes=22, n_hotspots=5, n_covariates=68)
     started = time.process_time()
     search(mdata, covariates="covariates")
