@@ -185,7 +185,7 @@ def _q_values(run: Run) -> Iterator[Verdict]:
     n_runs, n_low = run["params"]["permutation_null"]["n_permutations"], (table["q_value"] <= Q_LEVEL).sum()
     text = f"{n_low:,} at {Q_LEVEL:g} or less, from {count(n_runs, 'shuffled run')}."
     if n_low:
-        is_floor = table["q_value"].min() > Q_LEVEL / 2 and not len(run["null_bimodules"])
+        is_floor = float(table["q_value"].min()) > Q_LEVEL / 2 and not len(run["null_bimodules"])
         yield Verdict(
             check, "passed", text + " Those found nothing, so more would give lower ones." * is_floor
         )
