@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from support.drawn import assert_readable
-from support.linked_data import HOTSPOT, NEIGHBOUR, fine_mapped, gwas
+from support.linked_data import HOTSPOT, NEIGHBOUR, WEAK, fine_mapped, gwas
 
 import bimodules as bm
 
@@ -36,3 +36,12 @@ def test_it_needs_neither_positions_nor_stored_signals():
     assert "credible_sets" not in mdata.uns["bsp"]
     with pytest.raises(KeyError, match="numbered 0 to 1"):
         bm.pl.locus(mdata, 0, signal=2)
+
+
+def test_a_gene_that_is_in_no_bimodule_is_drawn_by_its_symbol():
+    mdata = fine_mapped()
+    ax = bm.pl.locus(mdata, "GENE7").axes[0]
+    assert mdata["snps"].var["start"].iloc[WEAK] / 1000 in ringed(ax)
+    assert ax.get_title("left").startswith("Signal 0: GENE7.")
+    with pytest.raises(KeyError, match="not among the tested"):
+        bm.pl.locus(mdata, "GENE77")

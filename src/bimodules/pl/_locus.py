@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from .._analyses.follow_up.evidence import locus_evidence
+from .._analyses.follow_up.evidence import gene_evidence, locus_evidence
 from .._analyses.follow_up.study import check_genotypes, placed_features
 from .._drawing import shorten
+from .._genome.identifiers import without_version
 from .._messages import count, logger, quote
 from .._mudata.features import current_names
 from .._mudata.store import read_mods
@@ -49,7 +50,7 @@ _MAX_SIGNALS, _GENE_ROWS = 4, 5
 
 def locus(
     mdata: MuData,
-    bimodule: int,
+    bimodule: int | str,
     *,
     trait: str | pd.Series | pd.DataFrame | None = None,
     signal: int | list[int] | None = None,
@@ -61,12 +62,15 @@ def locus(
     Colour is r² with its lead, the credible set is ringed, and the set's interval is shaded. Below are as
     many tested genes as fit, the bimodule's first and in blue. Without stored signals, it finds them itself.
 
+    A low marker is in the set if the cause may lie in a wide gap between it and a high one.
+
     Parameters
     ----------
     mdata
         A MuData on which :func:`~bimodules.tl.bsp` has run, with genotypes as its first modality.
     bimodule
-        The number of one bimodule.
+        The number of one bimodule. Or a gene, by name or symbol, for its local eQTLs alone: one that
+        :func:`~bimodules.tl.coloc` finds need not be in a bimodule.
     trait
         As for :func:`~bimodules.tl.coloc`. Its panel has the colours of the first signal, so a shared variant
         shows as a red peak.
@@ -86,10 +90,17 @@ def locus(
     """
     from matplotlib import pyplot
 
-    number, mods = select_one(mdata, bimodule, key=key), read_mods(mdata, key)
     check_genotypes(mdata, key, "A locus plot")
-    signals = _chosen(locus_evidence(mdata, key, number[0]), signal)
+    mods = read_mods(mdata, key)
     variants, genes = features = placed_features(mdata, key)
+    if isinstance(bimodule, str):
+        title, members = shorten(bimodule), [_stored_name(mdata, mods[1], genes.index, bimodule)]
+        evidence = gene_evidence(mdata, key, members[0])
+    else:
+        table = members_of(mdata, key, select_one(mdata, bimodule, key=key))
+        title, members = f"Bimodule {bimodule}", list(table["feature"][table["modality"] == mods[1]])
+        evidence = locus_evidence(mdata, key, bimodule)
+    signals = _chosen(evidence, signal)
     first, rows = signals[0], signals[0]["row"].to_numpy()
     wanted = np.isin(np.arange(len(variants)), rows)
     along = None if trait is None else read_trait(mdata, key, trait, features, wanted)
@@ -116,20 +127,37 @@ def locus(
     if along is not None:
         ax = axes[len(signals)]
         _draw_variants(ax, places, along.log10_p[rows], first)
-        _caption(ax, "-log10 p", f"{shorten(along.name)}, coloured as signal {first['signal'].iloc[0]}")
+        _caption(
+            ax, "-log10 p", f"Trait: {shorten(along.name)}, coloured as signal {first['signal'].iloc[0]}"
+        )
         if np.isnan(along.log10_p[rows]).all():
             say_empty(ax, "The trait was not tested here")
     chrom = str(first["chrom"].iloc[0]).removeprefix("chr")
     where = f"position on chromosome {chrom} ({'Mb' if unit == 1e6 else 'kb'})"
     axes[-1].set_xlabel(where if is_placed else "variants in their order", fontsize=NORMAL, **PLAIN)
     axes[-1].ticklabel_format(axis="x", useOffset=False, style="plain")
-    figure.suptitle(f"Bimodule {number[0]}", fontsize=NORMAL + 1)
+    figure.suptitle(title, fontsize=NORMAL + 1, **PLAIN)
     if len(genes):
-        members = members_of(mdata, key, number)
-        is_member = genes.index.isin(members["feature"][members["modality"] == mods[1]])
-        genes = genes.assign(label=feature_labels(mdata, mods[1], genes.index), is_member=is_member)
+        genes = genes.assign(
+            label=feature_labels(mdata, mods[1], genes.index), is_member=genes.index.isin(members)
+        )
         _draw_genes(axes[-1], genes, unit, places[np.nanargmax(first["pip"])])
     return figure
+
+
+def _stored_name(mdata: MuData, mod: str, tested: pd.Index, gene: str) -> str:
+    for names in (
+        current_names(mdata, mod, tested),
+        feature_labels(mdata, mod, tested),
+        map(without_version, tested),
+    ):
+        if len(found := tested[np.array(list(names)) == gene]) == 1:
+            return str(found[0])
+        if len(found):
+            raise ValueError(
+                f"{gene!r} stands for several features: {quote(found)}. Give one of these names."
+            )
+    raise KeyError(f"{gene!r} is not among the tested features of {mod!r}, such as {quote(tested)}.")
 
 
 def _explain_colours(ax: Axes) -> None:
@@ -146,11 +174,11 @@ def _chosen(evidence: pd.DataFrame, signal: Any) -> list[pd.DataFrame]:
     parts = dict(list(evidence.groupby("signal")))
     asked = list(parts) if signal is None else list(np.atleast_1d(signal))
     if not asked or not set(asked) <= set(parts):
-        raise KeyError(f"There is no signal {signal!r}. This bimodule's are numbered 0 to {len(parts) - 1}.")
+        raise KeyError(f"There is no signal {signal!r}. They are numbered 0 to {len(parts) - 1}.")
     shown = [k for k in asked if parts[k]["row"].iloc[0] == parts[asked[0]]["row"].iloc[0]]
     shown = shown[: _MAX_SIGNALS if signal is None else None]
     if others := [k for k in asked if k not in shown]:
-        logger.info(f"Signals {quote(others, 10)} are not drawn. Pass signal= for those of one locus.")
+        logger.info(f"Left out {count(len(others), 'signal')}. To draw one, pass signal={others[0]}.")
     return [parts[k] for k in shown]
 
 

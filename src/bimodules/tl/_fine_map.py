@@ -18,8 +18,9 @@ def fine_map(
 
     The candidates are all tested variants within 500 kb or ten markers of a member, with the run's
     covariates, ranks and whitening. Each gene may have up to five causal variants on a chromosome. Genes
-    that share one place it together, which gives a smaller set than any of them alone. Without positions,
-    variants are taken to lie in the order of their columns.
+    that share one place it together, which gives a smaller set than any of them alone. The cause may also lie
+    between linked markers that are 10 kb or more apart, and its probability then goes to those two. Without
+    positions, variants are taken to lie in the order of their columns.
 
     Parameters
     ----------

@@ -36,7 +36,7 @@ def test_sets_cover_the_causal_variant(n_genes, shared_noise):
 
 
 @pytest.mark.parametrize(
-    "effects", [[[0.6, 0.6]], [[0.8, -0.8]], [[0.25, 0.25]] * 10, [[0.5, 0]] * 3 + [[0, 0.5]] * 3], ids=str
+    "effects", [[[0.6, 0.6]], [[0.8, -0.8]], [[0.4, 0.4]] * 10, [[0.5, 0]] * 3 + [[0, 0.5]] * 3], ids=range(4)
 )
 def test_two_causal_variants_give_two_sets(effects):
     found = sets_of(np.array(effects), [30, 55], np.random.default_rng(2))

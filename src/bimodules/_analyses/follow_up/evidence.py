@@ -1,15 +1,22 @@
-"""The evidence for a bimodule's signals along the chromosome, for plots."""
+"""The evidence for signals along the chromosome, for plots."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from ..._genome.locality import to_loci
+from ..._genome.positions import LONGEST
 from ..._mudata.store import read_mods, read_run
 from ..._run.rows import members_of
 from ..._run.weights import intact
-from ...core.arrays import X
+from ...core.arrays import Counts, Floats, X, Y
+from . import bayes_factors as bf
+from .intervals import fit_with_gaps
+from .locus import credible_set
 from .signals import COVERAGE, StoredSignals, signal_tables
-from .study import N_FLANKING, around, open_study, placed_features, stretches
+from .study import N_FLANKING, REACH, around, open_study, placed_features, stretches
 
 
 def locus_evidence(mdata: MuData, key: str, bimodule: int) -> pd.DataFrame:
@@ -35,14 +42,41 @@ def locus_evidence(mdata: MuData, key: str, bimodule: int) -> pd.DataFrame:
             locus = next(rows for rows in stretches(variants, marked) if lead in variants.index[rows])
             x, acted_on = study.take(X, variants.index[locus]), signals.genes_of(bimodule, signal)["feature"]
             pips = sets[sets["signal"] == signal].astype({"feature": object}).set_index("feature")["pip"]
-            part = variants.iloc[locus][["chrom", "start"]].assign(
-                signal=signal,
-                gene=acted_on.iloc[0],
-                n_y=len(acted_on),
-                row=locus,
-                log10_bf=signals.log_bf(study, x, bimodule, signal) / np.log(10),
-                r2=np.minimum((x @ study.take(X, [lead])[0]) ** 2, 1),
-                pip=pips.reindex(variants.index[locus]),
-            )
-            parts.append(part.rename_axis("feature").reset_index())
+            r2 = (x @ study.take(X, [lead])[0]) ** 2
+            log_bf, pip = signals.log_bf(study, x, bimodule, signal), pips.reindex(variants.index[locus])
+            parts.append(_rows(variants, locus, signal, list(acted_on), log_bf, r2, pip))
     return pd.concat(parts, ignore_index=True)
+
+
+def gene_evidence(mdata: MuData, key: str, gene: str) -> pd.DataFrame:
+    """Return the same table for the local eQTLs of one gene, given by stored name. The strongest is first."""
+    variants, genes = placed_features(mdata, key)
+    loci, places = to_loci(genes.loc[[gene]]).widened(REACH // 2), variants["place"].to_numpy()
+    near = np.flatnonzero((places >= loci.first) & (places <= loci.last) & loci.known)
+    if not len(near) and loci.known[0]:  # as between the markers of a cross
+        gaps = np.abs(places - loci.first)
+        near = np.flatnonzero((gaps == gaps.min()) & (gaps < LONGEST))
+    if not len(near):
+        raise ValueError(
+            f"{gene!r} has no position, or no tested variant on its chromosome. If it is in a bimodule, "
+            "give that bimodule's number."
+        )
+    locus = np.flatnonzero(around(variants, near, N_FLANKING))
+    with open_study(mdata, key, variants.index[locus], [gene]) as study:
+        x = study.take(X, variants.index[locus])
+        signals = fit_with_gaps(x, places[locus], study.take(Y, [gene]), study.df)
+    parts = []
+    for k, signal in enumerate(sorted(signals, key=lambda signal: -bf.log_mean(signal.log_bf))):
+        pip = bf.posterior(signal.log_bf)
+        chosen = credible_set(pip, COVERAGE)
+        pip[np.setdiff1d(range(len(pip)), chosen)] = np.nan
+        parts.append(_rows(variants, locus, k, [gene], signal.log_bf, (x @ x[chosen[0]]) ** 2, pip))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _rows(
+    variants: pd.DataFrame, locus: Counts, signal: int, genes: list[str], log_bf: Floats, r2: Floats, pip: Any
+) -> pd.DataFrame:
+    table = variants.iloc[locus][["chrom", "start"]].assign(signal=signal, gene=genes[0], n_y=len(genes))
+    table = table.assign(row=locus, log10_bf=log_bf / np.log(10), r2=np.minimum(r2, 1), pip=pip)
+    return table.rename_axis("feature").reset_index()
