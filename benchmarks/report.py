@@ -95,8 +95,8 @@ def main() -> None:
     )
     print(f"{megabytes:.1f} MB in {seconds:.0f} s ({used:.0f} s of CPU)")
     print(*re.findall('<p id="left-out".*?><b>(.*)</b>(.*)</p>', page)[0], sep="")
-    if megabytes > MOST_MB or seconds > MOST_SECONDS or "data has changed" in page:
-        raise SystemExit(f"Wanted a whole report of under {MOST_MB} MB within {MOST_SECONDS} s.")
+    if megabytes > MOST_MB or used > MOST_SECONDS or "data has changed" in page:
+        raise SystemExit(f"Wanted a whole report of under {MOST_MB} MB within {MOST_SECONDS} s of CPU.")
 
 
 if __name__ == "__main__":

@@ -214,11 +214,14 @@ def test_it_says_what_it_leaves_out(write, planted, monkeypatch):
     monkeypatch.setattr(_report, "_MOST_BYTES", 0)
     page = write(planted, max_plotted=1)
     assert {number: "<svg" in card for number, card in cards(page).items()} == {0: True, 1: False}
-    for part in ("first 2 of 3 bimodules", "the first 1 have plots", "names its 10 strongest members"):
+    for part in ("first 2 of 3 bimodules", "the first 1 have plots", "names its 10 strongest variants"):
         assert part in page
     index = json.loads(re.search('id="index">(.*?)</script>', page)[1])
-    # Else the search would say of the two members that were cut that they are in no bimodule.
-    assert [(len(side["names"][0]), side["namesAll"]) for side in index["sides"]] == [(58, False), (50, True)]
+    # Else the search would say of a member that was cut that it is in no bimodule.
+    assert [(len(side["names"][0]), side["namesAll"]) for side in index["sides"]] == [
+        (14, False),
+        (16, False),
+    ]
 
 
 def test_chosen_bimodules_and_no_plots(write, planted):

@@ -14,8 +14,7 @@ from ..._runtime.resources import format_bytes
 from ..._text import FilePath
 from ..._validate import check_count
 from . import formats
-from .content import gather
-from .search_index import SearchIndex
+from .content import IndexWriter, gather
 
 _MOST_BYTES = 9_500_000  # mail servers commonly stop at 10 MB
 _SCRIPTS = ("search.js", "downloads.js", "report.js")
@@ -75,7 +74,7 @@ def write_report(
     logger.info(f"Wrote {path} ({format_bytes(n_bytes)}).")
 
 
-def _page(content: dict[str, Any], index: SearchIndex) -> str:
+def _page(content: dict[str, Any], index: IndexWriter) -> str:
     """Fill in the template, and give the room that is left to the members' names."""
     import jinja2
 
@@ -93,13 +92,10 @@ def _page(content: dict[str, Any], index: SearchIndex) -> str:
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     template = environment.get_template("report.html")
     page = template.render(content, script=script, script_hash=digest)
-    longest = index.longest_list(_MOST_BYTES - len(page.encode("utf-8", "replace")))
-    if any(max(card.facts["n_x"], card.facts["n_y"]) > longest for card in content["cards"]):
-        content["notes"].append(
-            f"Each side of a bimodule names its {longest:,} strongest members. The search and the downloads "
-            "lack the others."
-        )
+    text, notes = index(_MOST_BYTES - len(page.encode("utf-8", "replace")))
+    if notes:
+        content["notes"] += notes
         page = template.render(content, script=script, script_hash=digest)
     for note in content["notes"]:
         logger.info(note)
-    return page.replace(_INDEX, _INDEX + index.write(longest), 1)
+    return page.replace(_INDEX, _INDEX + text, 1)

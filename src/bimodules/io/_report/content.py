@@ -1,7 +1,8 @@
 """All that the templates show, gathered from a stored run."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -11,7 +12,8 @@ from mudata import MuData
 
 from ... import get
 from ..._analyses.activity.follows import what_follows
-from ..._analyses.reliability.verdicts import Q_LEVEL, verdicts
+from ..._analyses.reliability.error_rates import Q_LEVEL
+from ..._analyses.reliability.verdicts import verdicts
 from ..._messages import count, logger
 from ..._mudata.store import read_run
 from ..._run.feature_kinds import Kind
@@ -20,7 +22,7 @@ from .bimodule_figures import figures_of
 from .features import Features, features_of, find_loci, member_table, within
 from .results import LIKELY, Row, by_bimodule, stored_results
 from .samples import Measured, measure
-from .search_index import SearchIndex
+from .search_index import search_index
 from .sketch import Sketch
 
 _MOST_BIMODULES = 5_000
@@ -29,6 +31,9 @@ _N_TOP = {
     Kind.VARIANTS: 1,
     Kind.PEAKS: 1,
 }  # the next variants only repeat the lead, and peaks have long names
+
+IndexWriter = Callable[[int], tuple[str, list[str]]]
+"""`search_index`, which lacks only the room."""
 
 
 class Names(NamedTuple):
@@ -58,7 +63,7 @@ class Card(NamedTuple):
 
 def gather(
     mdata: MuData, key: str, asked: pd.Index, max_plotted: int, name_column: str | None, *, keep_order: bool
-) -> tuple[dict[str, Any], SearchIndex]:
+) -> tuple[dict[str, Any], IndexWriter]:
     """Return the variables of ``report.html``. What can no longer be computed is left out, with a note."""
     run, features = read_run(mdata, key), features_of(mdata, key, name_column)
     facts = get.bimodules(mdata, asked, key=key)
@@ -143,6 +148,7 @@ def gather(
         "colocs": tables["colocs"].to_dict("records"),
         "hotspots": tables["hotspots"].to_dict("records"),
         "figures": run_figures.figures_of(run, facts, features),
+        "numbers": set(numbers),
         "cards": cards,
         "notes": notes,
     }
@@ -151,14 +157,14 @@ def gather(
         [table[["bimodule", "term", "name"]].astype(object) for table in (tables["terms"], followed)],
         ignore_index=True,
     )
-    return content, SearchIndex(
-        mdata,
-        key,
-        features,
-        members,
-        tables["loci"],
-        terms,
-        is_whole=bool(content["found"].index.isin(numbers).all()),
+    return content, partial(
+        search_index,
+        mdata=mdata,
+        key=key,
+        features=features,
+        members=members,
+        loci=tables["loci"],
+        terms=terms,
     )
 
 
@@ -191,10 +197,9 @@ def _reach(
 
 def _covariates(stored: Mapping[str, Any]) -> list[str]:
     """Name columns, never categories. Many columns of 0 and 1 may be donors, each under their name."""
-    is_indicator = np.isin(stored["values"], (0, 1)).all(axis=0).tolist()
     names = [
-        (re.sub("^remove_depth:.*", "depth", str(name)).partition("="), indicator)
-        for name, indicator in zip(stored["names"], is_indicator, strict=True)
+        (re.sub("^remove_depth:.*", "depth", str(name)).partition("="), bool(np.isin(values, (0, 1)).all()))
+        for name, values in zip(stored["names"], np.transpose(stored["values"]), strict=True)
     ]
     n_bare = sum(indicator and not sign for (_, sign, _), indicator in names)
     shown = [column for (column, sign, _), indicator in names if sign or not indicator or n_bare == 1]
@@ -208,6 +213,6 @@ def _left_out(n_asked: int, n_listed: int, n_plotted: int) -> list[str]:
     if n_plotted < n_listed:
         notes.append(
             f"Of {count(n_listed, 'bimodule')}, the first {n_plotted:,} have plots and signals. The others "
-            "have shorter tables."
+            "name only their top term and credible set."
         )
     return notes

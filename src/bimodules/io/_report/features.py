@@ -116,7 +116,6 @@ def find_loci(members: pd.DataFrame, features: Features) -> pd.DataFrame:
     Other kinds of feature have a locus only where one stretch holds most of them. A cell type has none.
     """
     side = 1 - features.traits
-    side = side if (features.tested[side]["chrom"] >= 0).any() else 1 - side
     tested, placed = features.tested[side], members[(members["side"] == side) & (members["chrom"] >= 0)]
     ranks = np.argsort(np.lexsort((tested["start"], tested["chrom"])))
     placed = placed.assign(rank=ranks[placed["row"]]).sort_values(["bimodule", "rank"])

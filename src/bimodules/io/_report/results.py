@@ -7,7 +7,7 @@ import pandas as pd
 from mudata import MuData
 
 from ... import get
-from ..._analyses.reliability.verdicts import Q_LEVEL
+from ..._analyses.reliability.error_rates import Q_LEVEL
 from ..._mudata.store import read_run
 from ..._run.feature_names import feature_labels
 from .features import Features
@@ -36,7 +36,7 @@ def stored_results(
     )
 
     def of_page(table: pd.DataFrame) -> pd.DataFrame:
-        return table[table["bimodule"].isna() | table["bimodule"].isin(numbers)]
+        return table[table["bimodule"].isin(numbers)]
 
     def labelled(column: pd.Series, labels: pd.Series) -> pd.Series:
         return column.astype(object).map(labels).fillna(column.astype(object))
@@ -70,7 +70,7 @@ def stored_results(
             ]
         tables["sets"] = sets
     if "coloc" in run:
-        colocs = of_page(run["coloc"]).sort_values("p_shared", ascending=False, kind="stable")
+        colocs = run["coloc"].sort_values("p_shared", ascending=False, kind="stable")
         peak, signal = ["trait", "trait_lead"], ["bimodule", "signal"]
         colocs = colocs.drop_duplicates([*peak, "feature"])
         peaks = colocs.groupby(peak, observed=True, sort=False)
@@ -95,7 +95,7 @@ def stored_results(
         tables["mediators"] = mediators.assign(is_convincing=is_convincing)
     if "hotspots" in run:
         hotspots, (x, y) = (
-            of_page(get.hotspots(mdata, key=key)),
+            get.hotspots(mdata, key=key),
             (table.set_index("id")["label"] for table in features.tested),
         )
         tables["hotspots"] = hotspots.assign(

@@ -8,95 +8,91 @@ import pandas as pd
 from mudata import MuData
 
 from ..._genome.identifiers import as_text, name_columns
+from ..._mudata.store import read_run
 from ..._run.feature_names import tested_var
 from ..._text import MISSING
 from .features import Features
 
-_BYTES_OF_OTHERS = 1_500_000  # for each side's features that are in no bimodule
-_BYTES_A_MEMBER, _BYTES_A_PLACE = 22, 14
+_SHARE_OF_OTHERS = 0.2  # of the room, for each side's features that are in no bimodule
+_BYTES_A_MEMBER, _BYTES_A_PLACE, _BYTES_A_BIMODULE = 18, 12, 40
+_FEWEST_KEPT = 10
+_TRAITS_FAVOURED = 20  # so many genes are kept for each variant or peak
 
 
-class SearchIndex:
-    """The members, loci and terms of each bimodule, and the names of the other tested features.
+def search_index(
+    room: int,
+    *,
+    mdata: MuData,
+    key: str,
+    features: Features,
+    members: pd.DataFrame,
+    loci: pd.DataFrame,
+    terms: pd.DataFrame,
+) -> tuple[str, list[str]]:
+    """Return about `room` bytes at most, which are safe within a script element, and notes on what was cut.
 
-    `terms` has ``bimodule``, ``term`` and ``name``. `is_whole` says that the page lists all that was found.
+    They hold each bimodule's members, loci and `terms` (``bimodule``, ``term``, ``name``), and the names of
+    the other tested features.
     """
+    found = read_run(mdata, key)["bimodules"].query("representative").index
+    codes, distinct = pd.factorize(pd.Series(zip(terms["term"], terms["name"], strict=True), dtype=object))
+    index: dict[str, Any] = {
+        "isWhole": bool(found.isin(members["bimodule"]).all()),
+        "chromosomes": list(features.chromosomes.items()),
+        "loci": loci[["bimodule", "chrom", "start", "end"]].to_numpy(int).tolist(),
+        "terms": [
+            [*distinct[code], numbers.unique().tolist()] for code, numbers in terms["bimodule"].groupby(codes)
+        ],
+        "sides": [],
+    }
+    left = room - len(_as_json(index)) - _BYTES_A_BIMODULE * members["bimodule"].nunique()
+    # Only the longest lists lose names. A feature's are written once, and count where it ranks best.
+    turns = members.groupby(["bimodule", "side"]).cumcount() // np.where(
+        members["side"] == features.traits, _TRAITS_FAVOURED, 1
+    )
+    is_first = ~members.iloc[np.argsort(turns)].duplicated(["side", "row"]).sort_index()
+    names, others, costs = [], [], np.full(len(members), _BYTES_A_MEMBER)
+    for side, tested in enumerate(features.tested):
+        names.append(_all_names(tested, tested_var(mdata, key, side)))
+        lengths = np.sum([[len(name) + 3 for name in column] for column in names[side]], axis=0)
+        chosen = is_first & (members["side"] == side)
+        costs[chosen] += lengths[members["row"][chosen]] + _BYTES_A_PLACE
+        rows = np.setdiff1d(np.arange(len(tested)), members["row"][chosen])
+        others.append(rows if lengths[rows].sum() <= _SHARE_OF_OTHERS * room else rows[:0])
+        left -= lengths[others[side]].sum()
+    n_turns = max(_FEWEST_KEPT, int((np.bincount(turns, costs, 1).cumsum() <= left).sum()))
 
-    def __init__(
-        self,
-        mdata: MuData,
-        key: str,
-        features: Features,
-        members: pd.DataFrame,
-        loci: pd.DataFrame,
-        terms: pd.DataFrame,
-        *,
-        is_whole: bool,
-    ) -> None:
-        self._features, self._members = features, members
-        self._names = [
-            _all_names(tested, tested_var(mdata, key, side)) for side, tested in enumerate(features.tested)
-        ]
-        self._costs = [
-            sum(np.fromiter((len(name) + 3 for name in column), int) for column in names)
-            for names in self._names
-        ]
-        self._others = []
-        for side, costs in enumerate(self._costs):
-            rows = np.setdiff1d(np.arange(len(costs)), members["row"][members["side"] == side])
-            self._others.append(rows if costs[rows].sum() <= _BYTES_OF_OTHERS else rows[:0])
-        codes, distinct = pd.factorize(
-            pd.Series(zip(terms["term"], terms["name"], strict=True), dtype=object)
-        )
-        self._rest = {
-            "isWhole": is_whole,
-            "chromosomes": list(features.chromosomes.items()),
-            "loci": loci[["bimodule", "chrom", "start", "end"]].to_numpy(int).tolist(),
-            "terms": [
-                [*distinct[code], numbers.unique().tolist()]
-                for code, numbers in terms["bimodule"].groupby(codes)
-            ],
-        }
-
-    def longest_list(self, room: int) -> int:
-        """Return how many members of each side of a bimodule fit. Only the longest lists lose names."""
-        members, costs = self._members, np.full(len(self._members), _BYTES_A_MEMBER)
-        room -= len(_as_json(self._rest)) + 20 * members["bimodule"].nunique()
-        ranks = members.groupby(["bimodule", "side"]).cumcount()
-        # A feature's names are written once, and count where it ranks best.
-        is_first = ~members.iloc[np.argsort(ranks)].duplicated(["side", "row"]).sort_index()
-        for side, (names, others) in enumerate(zip(self._costs, self._others, strict=True)):
-            chosen = is_first & (members["side"] == side)
-            costs[chosen] += names[members["row"][chosen]] + _BYTES_A_PLACE
-            room -= names[others].sum()
-        return max(10, int((np.bincount(ranks, costs, 1).cumsum() <= room).sum()))
-
-    def write(self, longest: int) -> str:
-        """Return the text, which is safe within a script element."""
-        members, sides = self._members.groupby(["bimodule", "side"]).head(longest), []
-        for side, tested in enumerate(self._features.tested):
-            of_side = members[members["side"] == side]
-            codes, rows = pd.factorize(of_side["row"])
-            named = np.concatenate([rows, self._others[side]])
-            columns = [
-                codes,
-                *(_three_digits(of_side[name].to_numpy(float)) for name in ("weight", "strength")),
-            ]
-            sides.append(
-                {
-                    "modality": self._features.mods[side],
-                    "noun": self._features.nouns[side],
-                    "names": [column[named].tolist() for column in self._names[side]],
-                    "namesAll": len(named) == len(tested),
-                    "chrom": tested["chrom"].iloc[rows].tolist(),
-                    "start": tested["start"].iloc[rows].fillna(0).astype(int).tolist(),
-                    "members": {
-                        str(number): [column[at].tolist() for column in columns]
-                        for number, at in of_side.groupby("bimodule").indices.items()
-                    },
-                }
+    notes = []
+    for side in (0, 1):
+        of_side = members["side"] == side
+        kept = members[of_side & (turns < n_turns)]
+        index["sides"].append(_side(features, side, kept, names[side], others[side]))
+        if len(kept) < of_side.sum():
+            notes.append(
+                f"A bimodule names its {kept['bimodule'].value_counts().max():,} strongest "
+                f"{features.nouns[side]}s. The search and the downloads lack the others."
             )
-        return _as_json({"sides": sides, **self._rest})
+    return _as_json(index), notes
+
+
+def _side(
+    features: Features, side: int, members: pd.DataFrame, names: list[np.ndarray], others: np.ndarray
+) -> dict[str, Any]:
+    tested, (codes, rows) = features.tested[side], pd.factorize(members["row"])
+    named = np.concatenate([rows, others])
+    columns = [codes, *(_three_digits(members[name].to_numpy(float)) for name in ("weight", "strength"))]
+    return {
+        "modality": features.mods[side],
+        "noun": features.nouns[side],
+        "names": [column[named].tolist() for column in names],
+        "namesAll": len(named) == len(tested),
+        "chrom": tested["chrom"].iloc[rows].tolist(),
+        "start": tested["start"].iloc[rows].fillna(0).astype(int).tolist(),
+        "members": {
+            str(number): [column[at].tolist() for column in columns]
+            for number, at in members.groupby("bimodule").indices.items()
+        },
+    }
 
 
 def _all_names(tested: pd.DataFrame, var: pd.DataFrame) -> list[np.ndarray]:

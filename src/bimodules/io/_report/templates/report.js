@@ -30,7 +30,7 @@ function sortBy(header) {
   header.setAttribute("aria-sort", ascending ? "ascending" : "descending");
   const compare = isNumber ? (a, b) => a - b : new Intl.Collator("en", { numeric: true }).compare;
   const isLocus = body.querySelector(".locus")?.cellIndex === header.cellIndex;
-  const places = new Map(index.loci.toReversed().map(([number, chromosome, start]) => [number, `${chromosome} ${start}`]));
+  const places = new Map(index.loci.slice().reverse().map(([number, chromosome, start]) => [number, `${chromosome} ${start}`]));
   const keyed = entries.map((entry) => {
     const text = isLocus ? (places.get(entry.number) ?? "") : valueOf(entry.row.cells[header.cellIndex]);
     return { entry, empty: text === "", key: text };
@@ -60,6 +60,7 @@ function filter() {
       for (const { number, weight, rank } of memberships)
         byNumber.get(number).hits.push({ label, detail: [`${noun} no. ${whole(rank + 1)} by strength`, directionOf(weight)].filter(Boolean).join(", ") });
     for (const [, label, holders] of terms) holders.forEach((number) => byNumber.get(number).hits.push({ label }));
+    if (kind === "number") byNumber.get(numbers[0]).hits.push({ label: `bimodule ${numbers[0]}` });
     if (kind === "position") numbers.forEach((number) => byNumber.get(number).hits.push({ label: text, detail: "in its locus" }));
   }
   for (const entry of entries) {
@@ -171,8 +172,8 @@ if (search) {
   const overview = document.getElementById("overview");
   search.addEventListener("input", () => {
     filter();
-    remember(location.href.split("#")[0]);
     if (isFiltered) overview.scrollIntoView();
+    remember(location.href.split("#")[0]);
   });
   // The browser's own Find opens a bimodule too.
   document.addEventListener("toggle", ({ target }) => target.open && furnish(entryAt(`#${target.id}`)), true);

@@ -5,7 +5,7 @@ const LONGEST_NAME = 8; // in words
 const UNITS = { kb: 1e3, mb: 1e6 };
 const NUMBER = String.raw`(\d{1,3}(?:,\d{3})+(?!\d)|\d+(?:\.\d+)?)\s?([km]b|bp)?`;
 const POSITION = new RegExp(String.raw`^(?:([\w.]+):\s?|(chr\w+)\s)?${NUMBER}(?:\s?(?:[-–]|\.\.)\s?${NUMBER})?$`, "i");
-let featuresByName;
+let featuresByName, termTexts, allTermTexts;
 
 const labelOf = (side, row) => side.names[1]?.[row] || side.names[0][row];
 // An Ensembl id is the same in any version, and many tables have cut ARG5,6 at its comma.
@@ -14,7 +14,9 @@ const inWords = (text) => ` ${text.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, " "
 const bare = (chromosome) => chromosome.toLowerCase().replace(/^chr/, "");
 
 // Each feature has its memberships: bimodule, weight, and rank on its side.
-function readFeatures() {
+function readIndex() {
+  termTexts = index.terms.map(([id, name]) => inWords(`${name} ${id}`));
+  allTermTexts = termTexts.join("|");
   featuresByName = new Map();
   for (const side of index.sides) {
     const features = side.names[0].map((_, row) => ({ label: labelOf(side, row), noun: side.noun, memberships: [] }));
@@ -57,13 +59,16 @@ function asPosition(text) {
 // Whole words, or the start of one if it is too long to be a gene's symbol.
 function asTerm(text) {
   const words = /\d|^.{0,4}$/.test(text) ? inWords(text) : inWords(text).trimEnd();
-  const terms = words.trim() ? index.terms.filter(([id, name]) => inWords(`${name} ${id}`).includes(words)) : [];
-  return terms.length ? { kind: "term", text, terms, numbers: terms.flatMap(([, , numbers]) => numbers) } : null;
+  if (!words.trim() || !allTermTexts.includes(words)) return null;
+  const terms = index.terms.filter((_, i) => termTexts[i].includes(words));
+  return { kind: "term", text, terms, numbers: terms.flatMap(([, , numbers]) => numbers) };
 }
 
 // The longest run of words that means something wins, as names hold commas (ARG5,6) and spaces too.
 function interpret(query) {
-  if (!featuresByName) readFeatures();
+  if (!featuresByName) readIndex();
+  const number = /^\s*(?:bimodule\s*|#b)?(\d+)\s*$/i.exec(query)?.[1];
+  if (index.sides[0].members[number] && !asName(query.trim())) return [{ kind: "number", text: number, numbers: [+number] }];
   const words = [...query.matchAll(/[^\s,;]+/g)];
   const answers = new Map();
   for (let first = 0; first < words.length; ) {
