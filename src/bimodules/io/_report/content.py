@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,47 +18,17 @@ from ..._messages import count, logger
 from ..._mudata.store import read_run
 from ..._run.feature_kinds import Kind
 from . import run_figures
-from .bimodule_figures import figures_of
-from .features import Features, features_of, find_loci, member_table, within
-from .results import LIKELY, Row, by_bimodule, stored_results
+from .cards import make_cards
+from .features import Features, features_of, find_loci, member_table
+from .results import LIKELY, stored_results
 from .samples import Measured, measure
 from .search_index import search_index
-from .sketch import Sketch
 
 _MOST_BIMODULES = 5_000
 _N_HIGHLIGHTS = 9
-_N_TOP = {
-    Kind.VARIANTS: 1,
-    Kind.PEAKS: 1,
-}  # the next variants only repeat the lead, and peaks have long names
 
 IndexWriter = Callable[[int], tuple[str, list[str]]]
 """`search_index`, which lacks only the room."""
-
-
-class Names(NamedTuple):
-    """The members of one side whose weights have one sign, strongest first."""
-
-    direction: str
-    labels: np.ndarray
-
-
-class Card(NamedTuple):
-    """One bimodule. Pairs are for x and for y."""
-
-    number: int
-    facts: Row
-    is_plotted: bool
-    n_gone: int
-    top: list[list[str]]
-    """The strongest members, with a mark on those that go down."""
-    reach: str
-    local: list[str]
-    """As `_reach` gives them."""
-    members: list[list[Names]]
-    rows: dict[str, list[Row]]
-    """Its ``loci`` and ``signals``, and its part of each table of `stored_results`."""
-    figures: list[Sketch]
 
 
 def gather(
@@ -66,17 +36,9 @@ def gather(
 ) -> tuple[dict[str, Any], IndexWriter]:
     """Return the variables of ``report.html``. What can no longer be computed is left out, with a note."""
     run, features = read_run(mdata, key), features_of(mdata, key, name_column)
-    facts = get.bimodules(mdata, asked, key=key)
-    if not keep_order:
-        is_unsure = facts["q_value"] > Q_LEVEL if "q_value" in facts else np.zeros(len(facts))
-        facts = facts.iloc[np.lexsort((-facts[f"n_{'xy'[features.traits]}"], is_unsure))]
-    numbers = facts.index[:_MOST_BIMODULES]
-    follows = what_follows(mdata, key, numbers).query("column != ''")
-    labels = follows["column"] + follows["level"].map(lambda level: level and f": {level}")
-    labels = labels.where(~follows["is_low"].astype(bool) | (follows["level"] == ""), labels + " (-)")
-    facts = facts.loc[numbers].join(follows)
-    facts = facts.assign(follows=labels, strength=facts["rms_cor"] ** 2, q_value=facts.get("q_value", np.nan))
-    members, plotted = member_table(mdata, key, numbers, features), numbers[:max_plotted]
+    facts = _facts(mdata, key, asked, features, keep_order)
+    numbers, plotted = facts.index, facts.index[:max_plotted]
+    members = member_table(mdata, key, numbers, features)
     notes = _left_out(len(asked), len(numbers), len(plotted))
     n_gone = members.groupby("bimodule")["is_gone"].sum()
     if n_gone.any():
@@ -99,25 +61,8 @@ def gather(
             logger.warning(str(error.args[0]))
             notes.append("The data has changed since the search, so signals and scores are left out.")
 
-    rows, gap = {name: by_bimodule(table) for name, table in tables.items()}, features.gap
-    records = members[
-        ["label", "weight", "strength", "chrom", "start", "end", "middle", "place"]
-    ].to_records()
-    places, cards = members.groupby(["bimodule", "side"]).indices, []
-    for number, row in facts.to_dict("index").items():
-        sides, of_card = (
-            [records[places[number, side]] for side in (0, 1)],
-            {name: rows[name][number] for name in rows},
-        )
-        loci, signals, is_plotted = of_card["loci"], of_card["sets"] or of_card["signals"], number in plotted
-        figures = figures_of(sides, features, loci, signals, measured.get(number)) if is_plotted else []
-        reach, local = _reach(sides, features, of_card, gap)
-        top = [_top(side, kind) for side, kind in zip(sides, features.kinds, strict=True)]
-        names = [_by_direction(side, kind) for side, kind in zip(sides, features.kinds, strict=True)]
-        cards.append(
-            Card(number, row, is_plotted, n_gone[number], top, reach, local, names, of_card, figures)
-        )
-
+    facts = facts.assign(is_plotted=numbers.isin(plotted), n_gone=n_gone)
+    cards = list(make_cards(facts, members, features, tables, measured))
     content: dict[str, Any] = {
         "version": version("bimodules"),
         "run": run,
@@ -131,7 +76,7 @@ def gather(
         "q_level": Q_LEVEL,
         "p_shared": LIKELY,
         "n_highlights": _N_HIGHLIGHTS,
-        "followed": list(follows["column"].value_counts().items()),
+        "followed": list(facts["column"].value_counts().items()),
         "is_by_size": not keep_order,
         "covariates": _covariates(run["covariates"]),
         "choices": get.choices(mdata, key=key).to_dict("records") if "choices" in run else [],
@@ -143,7 +88,7 @@ def gather(
             *facts.columns[facts.notna().any()],
             *(name for name, table in tables.items() if len(table)),
         },
-        "gap": gap,
+        "gap": features.gap,
         "has_reach": any(card.reach for card in cards),
         "colocs": tables["colocs"].to_dict("records"),
         "hotspots": tables["hotspots"].to_dict("records"),
@@ -152,47 +97,26 @@ def gather(
         "cards": cards,
         "notes": notes,
     }
-    followed = labels.rename("name").rename_axis("bimodule").reset_index().assign(term="")
-    terms = pd.concat(
-        [table[["bimodule", "term", "name"]].astype(object) for table in (tables["terms"], followed)],
-        ignore_index=True,
-    )
+    followed = facts["follows"].dropna().rename("name").rename_axis("bimodule").reset_index().assign(term="")
+    terms = [table[["bimodule", "term", "name"]].astype(object) for table in (tables["terms"], followed)]
     return content, partial(
-        search_index,
-        mdata=mdata,
-        key=key,
-        features=features,
-        members=members,
-        loci=tables["loci"],
-        terms=terms,
+        search_index, mdata, key, features, members, tables["loci"], pd.concat(terms, ignore_index=True)
     )
 
 
-def _top(side: np.ndarray, kind: Kind) -> list[str]:
-    marked: dict[str, str] = {}  # one drug at five doses is five features with one label
-    for label, weight in side[["label", "weight"]][:40].tolist():
-        marked.setdefault(label, label + " (-)" * (weight < 0 and kind != Kind.VARIANTS))
-    return list(marked.values())[: _N_TOP.get(kind, 4)]
-
-
-def _by_direction(side: np.ndarray, kind: Kind) -> list[Names]:
-    if kind == Kind.VARIANTS or np.isnan(side["weight"]).any():
-        return [Names("", side["label"])]
-    parts = {"up": side["weight"] >= 0, "down": side["weight"] < 0}
-    return [Names(direction, side["label"][chosen]) for direction, chosen in parts.items() if chosen.any()]
-
-
-def _reach(
-    sides: list[np.ndarray], features: Features, rows: dict[str, list[Row]], gap: float
-) -> tuple[str, list[str]]:
-    """Say whether most genes of a locus are local or distant and, if distant, which lie near the lead."""
-    if not rows["loci"] or features.kinds[side := rows["loci"][0]["side"]] != Kind.VARIANTS:
-        return "", []
-    genes = sides[1 - side][sides[1 - side]["chrom"] >= 0]
-    if 2 * len(within(genes, rows["loci"][0], gap)) >= len(genes):
-        return "local" if len(genes) else "", []
-    lead = features.tested[0].iloc[rows["sets"][0]["row"]] if rows["sets"] else sides[side][0]
-    return "distant", list(within(genes, lead, gap / 4)["label"][:3])
+def _facts(mdata: MuData, key: str, asked: pd.Index, features: Features, keep_order: bool) -> pd.DataFrame:
+    """Return the page's bimodules with what they follow: largest first, and last those with high q."""
+    facts = get.bimodules(mdata, asked, key=key)
+    facts = facts.assign(strength=facts["rms_cor"] ** 2, q_value=facts.get("q_value", np.nan))
+    if not keep_order:
+        facts = facts.iloc[np.lexsort((-facts[f"n_{'xy'[features.traits]}"], facts["q_value"] > Q_LEVEL))]
+    facts = facts.head(_MOST_BIMODULES)
+    follows = what_follows(mdata, key, facts.index).query("column != ''")
+    labels = [
+        f"{column}: {level}{' (-)' * is_low}" if level else column
+        for column, level, is_low in follows[["column", "level", "is_low"]].itertuples(index=False)
+    ]
+    return facts.join(follows.assign(follows=pd.Series(labels, follows.index, dtype=object)))
 
 
 def _covariates(stored: Mapping[str, Any]) -> list[str]:

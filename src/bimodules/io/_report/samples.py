@@ -13,7 +13,7 @@ from ..._drawing import shorten
 from ..._run.feature_kinds import Kind
 from ..._run.problem import Problem
 from ..._run.reload import Residuals, member_names, reload_run
-from ..._run.rows import rows_among
+from ..._run.session import StandardisedData
 from .features import Features
 
 _CORE_X, _CORE_Y, _CANDIDATES, _SAME_VARIANT = 10, 14, 96, 0.9
@@ -61,31 +61,13 @@ def measure(
     with reload_run(mdata, key, names) as (_, data):
         problem, scores = data.problem, scores_of(data, members, numbers)
         columns = _annotations(mdata, problem) if follows["column"].notna().any() else {}
-        members = members.assign(
-            at=np.where(
-                members["side"], *(rows_among(data.names[side], members["feature"]) for side in (1, 0))
-            )
-        )
-        records, sides = (
-            members[["at", "label", "weight", "place"]].to_records(),
-            members.groupby(["bimodule", "side"]).indices,
-        )
-        measured = {}
+        records = members[["feature", "label", "weight", "place"]].astype({"feature": object}).to_records()
+        places, measured = members.groupby(["bimodule", "side"]).indices, {}
         for i, (number, column, level) in enumerate(follows.itertuples()):
-            core, strongest = None, [records[sides[number, side]] for side in (0, 1)]
-            if min(map(len, strongest)) >= 2 and max(map(len, strongest)) >= 4:
-                strongest = [
-                    side[: _CANDIDATES if kind == Kind.VARIANTS else most]
-                    for side, kind, most in zip(strongest, features.kinds, (_CORE_X, _CORE_Y), strict=True)
-                ]
-                core = _core(
-                    strongest, [data.take(side, strongest[side]["at"]) for side in (0, 1)], features.kinds
-                )
-            colouring = (
-                _colouring(columns[column].rename(column), level, scores[:, i].mean(axis=0))
-                if column in columns
-                else None
-            )
+            colouring = None
+            if column in columns:
+                colouring = _colouring(columns[column].rename(column), level, scores[:, i].mean(axis=0))
+            core = _core(data, [records[places[number, side]] for side in (0, 1)], features.kinds)
             measured[number] = Measured(scores[:, i], colouring, core)
         if with_signals:
             rows = [data.take(side, data.names[side].get_indexer(names[side])) for side in (0, 1)]
@@ -103,21 +85,24 @@ def _located(signals: pd.DataFrame, leads: pd.DataFrame, tested: pd.DataFrame) -
     return signals.assign(lead=signals["label"])
 
 
-def _core(sides: list[np.ndarray], vectors: list[np.ndarray], kinds: tuple[Kind, Kind]) -> Core:
-    shown, signs = [], []
-    for members, rows, kind, most in zip(sides, vectors, kinds, (_CORE_X, _CORE_Y), strict=True):
-        if kind == Kind.VARIANTS:
-            # The strongest variants are mostly copies of each other.
+def _core(data: StandardisedData, sides: list[np.ndarray], kinds: tuple[Kind, Kind]) -> Core | None:
+    if min(map(len, sides)) < 2 or max(map(len, sides)) < 4:
+        return None
+    labels, vectors = [], []
+    for side, (members, most) in enumerate(zip(sides, (_CORE_X, _CORE_Y), strict=True)):
+        top = members[: _CANDIDATES if kinds[side] == Kind.VARIANTS else most]
+        rows = data.take(side, data.names[side].get_indexer(top["feature"]))
+        shown = np.argsort(top["weight"] < 0, kind="stable")
+        if kinds[side] == Kind.VARIANTS:
+            # The strongest variants are mostly copies of each other, and which allele counts is arbitrary.
             chosen, alike = [0], np.abs(rows @ rows.T) > _SAME_VARIANT
             while len(chosen) < most and not (covered := alike[chosen].any(axis=0)).all():
                 chosen.append(int(np.argmin(covered)))
-            shown.append(np.array(chosen)[np.argsort(members["place"][chosen], kind="stable")])
-        else:
-            shown.append(np.argsort(members["weight"] < 0, kind="stable"))
-        signs.append(np.where((members["weight"][shown[-1]] < 0) & (kind == Kind.VARIANTS), -1, 1))
-    x, y = shown
-    r = np.outer(signs[1], signs[0]) * (vectors[1][y] @ vectors[0][x].T)
-    return Core(list(sides[0]["label"][x]), list(sides[1]["label"][y]), r)
+            shown = np.array(chosen)[np.argsort(top["place"][chosen], kind="stable")]
+            rows = np.where(top["weight"][:, None] < 0, -rows, rows)
+        labels.append(list(top["label"][shown]))
+        vectors.append(rows[shown])
+    return Core(labels[0], labels[1], vectors[1] @ vectors[0].T)
 
 
 def _annotations(mdata: MuData, problem: Problem) -> dict[str, pd.Series]:

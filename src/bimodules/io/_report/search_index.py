@@ -20,14 +20,13 @@ _TRAITS_FAVOURED = 20  # so many genes are kept for each variant or peak
 
 
 def search_index(
-    room: int,
-    *,
     mdata: MuData,
     key: str,
     features: Features,
     members: pd.DataFrame,
     loci: pd.DataFrame,
     terms: pd.DataFrame,
+    room: int,
 ) -> tuple[str, list[str]]:
     """Return about `room` bytes at most, which are safe within a script element, and notes on what was cut.
 
