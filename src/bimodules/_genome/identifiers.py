@@ -78,7 +78,9 @@ def report_matches(
     unmatched = features.iloc[(found.gene < 0) & ~found.ambiguous, 0].dropna()
     advice = f"The features have names such as {quote(unmatched)}; {source} has {quote(examples)}. {cure}"
     if found.ambiguous.any():
-        warn(
+        # Any genome has a few such symbols, and they cost no more than the names that are not found.
+        tell = warn if found.ambiguous.mean() > 0.01 else logger.info
+        tell(
             f"Left out {count(int(found.ambiguous.sum()), 'feature')} whose name stands for more than "
             f"one gene or place in {source}: {quote(features.index[found.ambiguous], 5)}. "
             "Match by id to tell them apart."
