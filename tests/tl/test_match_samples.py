@@ -3,9 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from anndata import AnnData
-from mudata import MuData
-from support import fingerprints
+from support import fingerprints, studies
 from support.helpers import planted
 
 import bimodules as bm
@@ -99,11 +97,12 @@ def test_it_says_when_it_cannot_tell(make):
 
 
 def test_the_published_mix_ups_of_an_intercross(shared):
-    folder = shared / "data/b6btbr"
-    tables = {mod: pd.read_csv(folder / f"{mod}.csv.gz", index_col=0) for mod in ("geno", "islet")}
-    mdata = MuData({mod: AnnData(table.astype(float)) for mod, table in tables.items()})
-    bm.tl.bsp(mdata, missing="mean", seeds={"geno": 0, "islet": 1}, resolve=True)
-    table, known = bm.tl.match_samples(mdata), pd.read_csv(folder / "published_mixups.csv")
+    """Seven of them have no batch, so the run itself leaves them out."""
+    with pytest.warns(UserWarning, match="Mixed-up samples: for .* bm.tl.match_samples"):
+        bm.tl.bsp(
+            mdata := studies.b6btbr(shared), auto=True, covariates=["sex", "islet_batch"], n_permutations=0
+        )
+    table, known = bm.tl.match_samples(mdata), studies.mixups(shared)
     unsure = known["truth"].str.startswith("maybe") | (
         (known["tissue"] == "islet") & (known["truth"] == "omit")
     )

@@ -55,7 +55,7 @@ class Profile:
             return bool(self.kind == Kind.GENES and whole_share > 0.25 and positive.max() > 100)
         if positive.max() <= MAX_PLOIDY:
             n_zeros, n_ones, n_twos = (np.count_nonzero(self._known == count) for count in range(3))
-            return self.n_features >= MANY_FEATURES and n_zeros > n_ones > n_twos
+            return bool(self.n_features >= MANY_FEATURES and n_zeros > n_ones > n_twos)
         if self.kind != Kind.OTHER:
             return self.n_features >= _LEAST_OF_A_KIND
         filled = np.nan_to_num(self.values)

@@ -47,6 +47,11 @@ def stored_request(mdata: MuData, key: str) -> Request:
         }
 
     tested = {mod: _index(names) for mod, names in by_modality(run["tested"]).items()}
+    plain: dict[str, Any] = {
+        name: by_modality(params[name]) if option.by_modality else np.asarray(params[name]).item()
+        for name, option in OPTIONS.items()
+        if option.in_params and name in params
+    }
     return Request(
         mods=mods,
         covariates=without_depth(stored_covariates(run)),
@@ -58,11 +63,7 @@ def stored_request(mdata: MuData, key: str) -> Request:
             for mod, seeds in by_modality(params["seeds"]).items()
         },
         kind=by_modality(run.get("kinds", {})),
-        **{
-            name: by_modality(params[name]) if option.by_modality else np.asarray(params[name]).item()
-            for name, option in OPTIONS.items()
-            if option.in_params and name in params
-        },
+        **plain,
     )
 
 

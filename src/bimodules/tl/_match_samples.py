@@ -1,15 +1,21 @@
 """Samples whose two modalities do not belong together."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from mudata import MuData
 
 from .._analyses.reliability.mixups import least_correlation, match_on, strong_pairs
 from .._analyses.reliability.sample_matching import Matches
-from .._messages import count, logger, quote, warn
+from .._messages import count, logger, quote, silenced, warn
+from .._mudata.masks import Stored
 from .._mudata.store import read_mods, read_run
-from .._run.reload import load_residuals
+from .._run.features import read_standardised
+from .._run.problem import pose_problem
+from .._run.reload import Residuals, load_residuals
 from .._run.selection import select_edges
+from .._run.stored import stored_request
 
 
 def match_samples(mdata: MuData, *, key: str = "bsp") -> pd.DataFrame:
@@ -23,8 +29,8 @@ def match_samples(mdata: MuData, *, key: str = "bsp") -> pd.DataFrame:
 
     Returns
     -------
-    A row for each sample of the run. Nothing is stored. Where it cannot tell, no sample is ``mismatched``
-    and the other columns are NaN.
+    A row for each sample of the run, and for those that `auto` left out. Nothing is stored. Where it cannot
+    tell, no sample is ``mismatched`` and the other columns are NaN.
 
     ``mismatched``
         Whether its y and its x come from different samples. Which of the two labels is wrong takes other
@@ -50,8 +56,8 @@ def match_samples(mdata: MuData, *, key: str = "bsp") -> pd.DataFrame:
     >>> bm.tl.match_samples(mdata).query("mismatched")["best_match"].to_dict()
     {'3': '7', '7': '3'}
     """
-    samples, (x, y) = pd.Index(read_run(mdata, key)["samples"], dtype=object), read_mods(mdata, key)
-    if (matches := _match(mdata, key)) is None:
+    (samples, matches), (x, y) = _match(mdata, key), read_mods(mdata, key)
+    if matches is None:
         warn(
             f"Cannot tell whether samples are mixed up: {x!r} and {y!r} have too few strong, independent "
             "pairs of features to tell one sample from another."
@@ -75,15 +81,40 @@ def match_samples(mdata: MuData, *, key: str = "bsp") -> pd.DataFrame:
     return pd.DataFrame(columns, samples)
 
 
-def _match(mdata: MuData, key: str) -> Matches | None:
-    stats, edges = read_run(mdata, key)["stats"], select_edges(mdata, None, key=key, which="representative")
+def _match(mdata: MuData, key: str) -> tuple[pd.Index, Matches | None]:
+    run, edges = read_run(mdata, key), select_edges(mdata, None, key=key, which="representative")
+    stats = run["stats"]
     least_r = least_correlation(int(stats["df"]), (int(stats["n_tested"]["x"]), int(stats["n_tested"]["y"])))
     x, y = (edges[side].cat.codes.to_numpy() for side in "xy")
     pairs = edges.iloc[strong_pairs(x, y, edges["r"].to_numpy(), least_r, int(stats["n_samples"]))]
     if pairs.empty:
-        return None
+        return pd.Index(run["samples"], dtype=object), None
     names = [pd.Index(pairs[side], dtype=object) for side in "xy"]
-    residuals = load_residuals(mdata, key, pd.Index([]), names)
-    return match_on(
-        residuals.problem, lambda side, at: residuals.take(side, names[side][at]), len(pairs), least_r
+    found = load_residuals(mdata, key, pd.Index([]), names)
+    if "mask_obs" in run.get("choices", ()):
+        found = _in_all_samples(mdata, key, found.names)
+    matches = match_on(found.problem, lambda side, at: found.take(side, names[side][at]), len(pairs), least_r)
+    return found.problem.samples, matches
+
+
+def _in_all_samples(mdata: MuData, key: str, names: list[pd.Index]) -> Residuals:
+    """Read them in the samples that lack a covariate too, since a wrong label is one cause of that."""
+    request = stored_request(mdata, key)
+    request = replace(
+        request,
+        mask_obs=None,
+        mask_var=dict(zip(request.mods, map(Stored, names), strict=True)),
+        covariates=request.covariates.reindex(mdata.obs_names).fillna(request.covariates.mean()),
+        related=None,
+        seeds=None,
+        min_samples=0,
     )
+    with silenced():
+        problem = pose_problem(mdata, request)
+    rows = [
+        read_standardised(side.matrix, problem.source(i).recipe, side.keys, side.names.get_indexer(names[i]))[
+            0
+        ]
+        for i, side in enumerate(problem.sides)
+    ]
+    return Residuals(problem, names, rows)
