@@ -186,6 +186,7 @@ def _draw_variants(ax: Axes, places: Any, heights: Any, part: pd.DataFrame) -> N
     """Draw a dot a variant, the lead's proxies on top."""
     r2, in_set = part["r2"].to_numpy(), part["pip"].notna().to_numpy()
     order = np.lexsort((r2, in_set))
+    order = order[~np.isnan(heights[order])]  # a trait is not tested at every variant
     ax.scatter(
         places[order],
         heights[order],
