@@ -69,3 +69,13 @@ def test_refusals(found):
 def test_a_bimodule_that_resolve_left_whole_is_named():
     mdata = searched(resolve=True)
     assert f"are bimodule {holder(mdata, 'g9')}, a representative" in bm.get.explain(mdata, "g9")
+
+
+def test_the_automatic_search_has_only_a_first_step():
+    mdata = searched(resolve="auto")
+    text, number = bm.get.explain(mdata, "g4"), holder(mdata, "g4")
+    assert "Partners:  6 snps: v2, " in text
+    assert f"there are 6 in bimodule {number}." in text
+    assert "Step" not in text
+    assert "no bimodule took it in" in bm.get.explain(mdata, "g15")
+    assert "not among the seeds" in bm.get.explain(searched(resolve="auto", seeds=["g0"]), "g9")

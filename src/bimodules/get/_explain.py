@@ -45,6 +45,8 @@ def explain(mdata: MuData, feature: str, *, mod: str | None = None, key: str = "
     -------
     Text for people to read: the feature's best pair, each step with its strongest features, how the search
     ended, and whether what it reached was filtered out, split, or is represented by another bimodule.
+    With ``resolve="auto"``, which does not search from each feature, there is only the first step: the
+    feature's significant partners, and the bimodules that hold them.
 
     Examples
     --------
@@ -74,6 +76,14 @@ def explain(mdata: MuData, feature: str, *, mod: str | None = None, key: str = "
             f"{label(1 - side, [path.best.name])}, {_best_pair(run, mods[1 - side], path, holders)}",
         ),
     ]
+    if run["params"].get("resolve") == "auto":
+        partners = path.steps[0].names
+        text = f"{len(partners):,} {mods[1 - side]}"
+        if len(partners):
+            text += f": {label(1 - side, partners[:_N_SHOWN])}{', ...' * (len(partners) > _N_SHOWN)}"
+        outcome = _auto_outcome(run, mods, side, path, holders)
+        return Lines.titled([*lines, ("Partners", text), ("Outcome", outcome)])
+
     last = {side: pd.Index([name])}
     for number, (step_side, names) in enumerate(path.steps, 1):
         text = f"{len(names):,} {mods[step_side]}"
@@ -85,7 +95,7 @@ def explain(mdata: MuData, feature: str, *, mod: str | None = None, key: str = "
             text += f": {label(step_side, names[:_N_SHOWN])}{', ...' * (len(names) > _N_SHOWN)}"
         lines.append((f"Step {number}", text))
         last[step_side] = names
-    lines.append(("End", _ENDINGS[path.ending].format(**run["params"])))
+    lines.append(("End", _ENDINGS[str(path.ending)].format(**run["params"])))
     if path.ending == "stable":
         lines.append(("Outcome", _fate(run, mods, (last[X], last[Y]), path, holders)))
     if "origin" in run["bimodules"] and len(
@@ -158,6 +168,28 @@ def _best_pair(run: Mapping[str, Any], mod: str, path: Path, holders: pd.Index) 
         cure = "" if "resolve" in run["params"] else " resolve=True rescues such pairs."
         return f"{text}, though it is significant on its own.{cure}"
     return f"{text}."
+
+
+def _auto_outcome(
+    run: Mapping[str, Any], mods: tuple[str, str], side: int, path: Path, holders: pd.Index
+) -> str:
+    """Say where the partners of a feature's first step are, and what follows for the feature."""
+    partners = path.steps[0].names
+    counts = _holding(run, mods[1 - side], partners).sort_values(ascending=False, kind="stable")
+    if not len(partners):
+        together = "but its bimodule's are together" if len(holders) else "and no bimodule took it in"
+        return f"No single partner is significant for it, {together}."
+    if not len(counts):
+        if not path.was_seed:
+            return "They are in no bimodule, and the feature was not among the seeds."
+        return (
+            f"They are in no bimodule: one needs log10 p < {_log10_threshold(run):.1f}, or a pair that has."
+        )
+    where = ", ".join(f"{n:,} in bimodule {number}" for number, n in counts[:_N_SHOWN].items())
+    text = f"Of them, there are {where}{', ...' * (len(counts) > _N_SHOWN)}."
+    if len(holders):
+        return text
+    return f"{text} Its correlations with those members together were too weak, or put down to chance."
 
 
 def _fate(

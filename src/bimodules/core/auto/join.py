@@ -93,5 +93,10 @@ def _direct_part(block: Block, scores: Scores, stronger: Scores) -> Block:
     return part_of(block, *kept)
 
 
+def readable_size(n_features: int) -> int:
+    """Return how many of a side's features a bimodule may hold before it counts as large."""
+    return max(int(_LARGE_SHARE * n_features), _LARGE_SIZE)
+
+
 def _is_large(pair: Pair, n_features: tuple[int, int]) -> bool:
-    return any(size(pair[side]) > max(_LARGE_SHARE * n_features[side], _LARGE_SIZE) for side in (X, Y))
+    return any(size(pair[side]) > readable_size(n_features[side]) for side in (X, Y))

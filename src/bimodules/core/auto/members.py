@@ -1,4 +1,4 @@
-"""Choosing the y members of each bimodule, once its x members are known."""
+"""Choosing the members of each bimodule, once the signals are known."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,11 +7,14 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Floats32, Indices, X, Y, pair_of, positions, union
+from ..edges import TIE
 from ..procedure import Block, Data
-from .join import Candidate
-from .scores import is_direct
+from .join import Candidate, readable_size
+from .scores import is_direct, part_of, score
 
 _OUTLIER = 0.5  # of the lower quartile of the r² of those y that have no better place
+_WEAK = 0.5  # of the r² of a side's strongest member
+_UNEQUAL = 1.5  # the variance of the members' correlations, over what sampling gives
 
 
 def share_out(data: Data, number: int, found: Sequence[Candidate]) -> list[Candidate]:
@@ -59,3 +62,22 @@ def _places(data: Data, number: int, found: Sequence[Candidate]) -> dict[int, li
         for y, r in zip(features.tolist(), values.tolist(), strict=True):
             places[y].append((r, i))
     return {y: sorted(offered, key=lambda place: -abs(place[0])) for y, offered in places.items()}
+
+
+def without_weak_tail(block: Block, n_features: tuple[int, int], df: int) -> Block:
+    """Drop the weak members of a large side, the weakest first, until it has a readable size.
+
+    A dominant axis reaches most features a little. Members that differ only by sampling error all stay.
+    """
+    sizes = list(map(readable_size, n_features))
+    if len(block.x) <= sizes[X] and len(block.y) <= sizes[Y]:
+        return block
+    block, kept = block._replace(rows=cache(block.rows)), []
+    scores = score(block)
+    for side, most in enumerate(sizes):
+        r = np.minimum(np.abs(block.rows(side) @ scores.of(1 - side)), 1 - TIE)
+        least = 0.0
+        if len(r) > most and np.arctanh(r).var() * df > _UNEQUAL:
+            least = min(np.sort(r)[-most], r.max() * _WEAK**0.5)
+        kept.append(r >= least - TIE)
+    return part_of(block, *kept)

@@ -19,8 +19,10 @@ from ..resolve.resolver import numbered, trimmed
 from .cuts import cut
 from .growth import search_once
 from .join import Candidate, join
-from .members import share_out
+from .members import share_out, without_weak_tail
 from .scores import Scores, is_significant_given
+
+_SEVERAL = 3  # with fewer signals, a large bimodule hides nothing, and stays whole
 
 
 def find_auto(data: Data, seeds: tuple[Indices, Indices], options: Options) -> Iterator[Result]:
@@ -50,7 +52,13 @@ def _resolved(data: Data, number: int, wholes: list[Pair], options: Options) -> 
         for pair, scores in of_whole
     ]
     found = share_out(data, number, join(data, found, level.pair_threshold(data.df, data.n_features), test))
-    kept = data.describe([candidate.pair for candidate in found], partial(trimmed, data, level, options))
+
+    def trim(block: Block) -> Pair:
+        if len(found) >= _SEVERAL:
+            block = without_weak_tail(block, data.n_features, data.df)
+        return trimmed(data, level, options, block)
+
+    kept = data.describe([candidate.pair for candidate in found], trim)
     sources = {pair: candidate for pair, candidate in zip(kept, found, strict=True) if pair[X]}
     pairs = in_canonical_order(data, list(sources))
     return [

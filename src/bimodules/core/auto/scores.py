@@ -20,7 +20,7 @@ _MAX_TESTED = 100  # the strongest members of a side
 _INDIRECT = 0.25  # the share of a correlation that another score may explain; a noisy one explains little
 _COHERENT_Z = 3.0
 _MIN_RELIABILITY = 0.1
-_SELECTION = 0.7  # of the log of the number of choices, which bounds what choosing gains
+_SELECTION = 0.8  # of the log of the number of choices, which bounds what choosing gains
 
 Correlations = TypeVar("Correlations", float, Floats32)
 
@@ -112,7 +112,7 @@ def is_significant_given(
     threshold = math.log(math.prod(n_features) / level.alpha)
     for rows, n_tested, n_members in zip((x, y), n_features, block.r.shape, strict=True):
         n_effective = len(rows) ** 2 / np.sum((rows @ rows.T) ** 2)
-        threshold += _SELECTION * (n_effective - 1) * (1 + math.log(n_tested / n_members))
+        threshold += (n_effective - 1) * max(1, _SELECTION * math.log(n_tested / n_members))
     return -(df - 2) / 2 * math.log1p(-square) / level.widening(df) > threshold
 
 
