@@ -91,8 +91,13 @@ class _Column:
 
     def append(self, values: np.ndarray[Any, Any]) -> None:
         start, stop = self._n_held, self._n_held + len(values)
-        if (values.astype(self.array.dtype, copy=False) != values).any():
-            self._move(values.dtype, len(self.array))
+        with np.errstate(all="ignore"):
+            kinds = self.array.dtype, np.dtype(np.float32), values.dtype
+            kind = next(
+                (kind for kind in kinds if (values.astype(kind, copy=False) == values).all()), values.dtype
+            )
+        if kind != self.array.dtype:
+            self._move(kind, len(self.array))
         if stop > len(self.array):
             self._move(self.array.dtype, stop + stop // (2 if self._on_disk else 8))
         self.array[start:stop], self._n_held = values, stop
@@ -114,7 +119,7 @@ class SparseView:
         # Memory that is never written to is never taken, so it costs nothing to expect too much.
         expected = int(1.25 * density * self.n_samples * len(source.keys))
         self._columns = cells, values = [
-            _Column(kind, expected, on_disk=on_disk) for kind in (np.int32, np.float32)
+            _Column(kind, expected, on_disk=on_disk) for kind in (np.int32, np.uint8)
         ]
         summaries, sizes, scales = [], [], []
         step = max(source.block_size, int(_BLOCK_VALUES / (density * self.n_samples + 100)))
