@@ -37,7 +37,8 @@ class Path(NamedTuple):
 
     best: BestPair
     steps: list[Step]
-    ending: Ending
+    ending: Ending | None
+    """None with ``resolve="auto"``, which has only a first step."""
     log10_p: float
     """Of the stable bimodule, or NaN."""
     was_seed: bool
@@ -59,7 +60,11 @@ def retrace(mdata: MuData, key: str, side: int, name: str) -> Path:
             steps.append(Step(1 - side, views.names[1 - side][positions(answer)[order]]))
             return answer
 
-        going = search(side, step(side, seed.tobytes()), max_iter=options.max_iter, max_size=options.max_size)
+        first, best = step(side, seed.tobytes()), _best_pair(views, side, seed, level)
+        was_seed = seed[0] in views.seeds(side)
+        if request.resolve == "auto":  # it took no further step from this feature
+            return Path(best, steps, None, math.nan, was_seed)
+        going = search(side, first, max_iter=options.max_iter, max_size=options.max_size)
         try:
             asked = next(going)
             while True:
@@ -71,14 +76,15 @@ def retrace(mdata: MuData, key: str, side: int, name: str) -> Path:
             statistic = _sums(views, X, positions(stable[X]), positions(stable[Y])).sum(dtype=np.float64)
             log_p = data.null_distribution([stable]).log_p(np.array([statistic / level.widening(data.df)]))
             log10_p = float(log_p[0]) / math.log(10)
-        return Path(
-            _best_pair(views, side, seed, level), steps, ending, log10_p, seed[0] in views.seeds(side)
-        )
+        return Path(best, steps, ending, log10_p, was_seed)
 
 
 def _sums(views: StandardisedData, side: int, members: Indices, others: Indices) -> np.ndarray:
     """Return the sum of r² of each of `others` with a set on `side`, rounded so that duplicates tie."""
-    rows, sums = condensed(views.take(side, members).astype(np.float64)), np.empty(len(others), dtype=np.float32)
+    rows, sums = (
+        condensed(views.take(side, members).astype(np.float64)),
+        np.empty(len(others), dtype=np.float32),
+    )
     size = max(1, _BLOCK_VALUES // views.backend.n_dims)
     for start in range(0, len(others), size):
         part = slice(start, start + size)
