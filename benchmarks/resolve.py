@@ -1,4 +1,4 @@
-"""What ``resolve=True`` mends, beside the published method. The results are in docs/validation.md.
+"""What ``resolve=True`` and ``"auto"`` mend, beside the published method. The results are in docs/validation.md.
 
 python benchmarks/resolve.py STUDY [STUDY ...] [--shared FOLDER] [--samples 200 600] [--resolved-only]
 """
@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from measure import describe_machine, seconds_and_peak
 from mudata import MuData
-from speed_inputs import gtex_like
+from speed_inputs import cohort, gtex_like
 
 import bimodules as bm
 
@@ -39,11 +39,11 @@ HOTSPOTS = {
 }
 
 
-def runs(arguments: argparse.Namespace, mdata: MuData, **options: Any) -> Iterator[bool]:
-    """Search without and with `resolve`, and yield which after each."""
-    for resolve in (False, True)[arguments.resolved_only :]:
+def runs(arguments: argparse.Namespace, mdata: MuData, **options: Any) -> Iterator[str]:
+    """Search with each value of `resolve`, and yield it after each."""
+    for resolve in (False, True, "auto")[arguments.resolved_only :]:
         bm.tl.bsp(mdata, resolve=resolve, varp=False, **options)
-        yield resolve
+        yield str(resolve)
 
 
 def sides(mdata: MuData) -> Iterator[tuple[int, pd.Series, pd.Series]]:
@@ -84,6 +84,22 @@ def simulation(arguments: argparse.Namespace) -> Rows:
             yield {"samples": n, "resolve": resolve, **table.iloc[:, 1:].mean(), **errors}
 
 
+def cohorts(arguments: argparse.Namespace) -> Rows:
+    """Count the planted genes that are in a bimodule with a variant of their locus."""
+    for n in arguments.samples:
+        mdata, options = cohort(arguments.shared, n, 8000, 1000)
+        planted = [
+            [set(members["feature"][members["modality"] == mod]) for mod in mdata.mod]
+            for _, members in mdata.uns["truth"]["members"].groupby("planted")
+        ]
+        for resolve in runs(arguments, mdata, covariates=options["covariates"]):
+            found = [(set(x), set(y)) for _, x, y in sides(mdata)]
+            n_found = sum(len({gene for x, y in found if a & x for gene in b & y}) for a, b in planted)
+            share = n_found / sum(len(b) for _, b in planted)
+            jaccard = bm.tl.recovery(mdata)["jaccard"].mean()
+            yield {"samples": n, "resolve": resolve, "effects found": share, "planted": jaccard}
+
+
 def decoys(arguments: argparse.Namespace) -> Rows:
     for seed in DECOY_DRAWS:
         mdata, options = merging_data.geuvadis_with_decoys(arguments.shared, seed)
@@ -106,8 +122,8 @@ def lost(arguments: argparse.Namespace) -> Rows:
         mdata, options = load(arguments.shared)
         for resolve in runs(arguments, mdata, **options):
             stats = mdata.uns["bsp"]["stats"]
-            counts = {"bimodules": len(bm.get.bimodules(mdata)), "merged": stats["n_merged"]}
-            yield {"data": load.__name__, "resolve": resolve, **counts, "lost": stats["n_lost"]}
+            counts = {"bimodules": len(bm.get.bimodules(mdata)), "merged": stats.get("n_merged")}
+            yield {"data": load.__name__, "resolve": resolve, **counts, "lost": stats.get("n_lost")}
 
 
 def hotspots(arguments: argparse.Namespace) -> Rows:
@@ -175,7 +191,7 @@ def cost(arguments: argparse.Namespace) -> Rows:
     print(describe_machine())
     bm.tl.bsp(bm.datasets.simulate(), resolve=True)
     mdata, options = gtex_like(arguments.shared)
-    for resolve in (False, True):
+    for resolve in (False, True, "auto"):
         started = time.process_time()
         elapsed, peak = seconds_and_peak(partial(bm.tl.bsp, mdata, resolve=resolve, **options))
         times = {"seconds": elapsed, "CPU seconds": time.process_time() - started}
@@ -184,7 +200,7 @@ def cost(arguments: argparse.Namespace) -> Rows:
 
 STUDIES = {
     study.__name__: study
-    for study in (simulation, decoys, lost, hotspots, regions, shuffled, heavy_tails, cost)
+    for study in (simulation, cohorts, decoys, lost, hotspots, regions, shuffled, heavy_tails, cost)
 }
 
 
