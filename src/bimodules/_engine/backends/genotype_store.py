@@ -70,7 +70,7 @@ class Packed(NamedTuple):
         for start in range(0, len(variants), _ROWS):
             some = variants[start : start + _ROWS]
             codes, along = self.codes[some], self.along[some]
-            calls = np.concatenate([(codes >> shift) & 3 for shift in (0, 2, 4, 6)], axis=1)
+            calls = np.hstack([(codes >> shift) & 3 for shift in (0, 2, 4, 6)], dtype=np.uint8)
             for left in range(0, space.n_dims, _COLUMNS):
                 moved = along @ space.weights[:, left : left + _COLUMNS]
                 _fill(calls, along.shape[1], self.means[some], self.scales[some], moved, left, rows[start:])
@@ -110,9 +110,8 @@ class GenotypeView:
         n_samples, rank = self._space.basis.shape
         shape = n_variants, -(-n_samples // 4)
         self._map = scratch_map(shape[0] * shape[1], "The genotypes") if on_disk else None
-        self._packed = Packed(
-            np.ndarray(shape, np.uint8, self._map), *np.empty((2, n_variants)), np.empty((n_variants, rank))
-        )
+        codes, (means, scales) = np.ndarray(shape, np.uint8, self._map), np.empty((2, n_variants))
+        self._packed = Packed(codes, means, scales, np.empty((n_variants, rank)))
         summaries, self.n_features = [], 0
         parts = threads.map(
             lambda span: Packed.of(source.read(span), source.recipe), source.spans(source.block_size)
@@ -120,7 +119,7 @@ class GenotypeView:
         for part, summary in parts:
             span = slice(self.n_features, self.n_features + len(part.means))
             for array, values in zip(self._packed, part, strict=True):
-                array[span] = values
+                np.asarray(array)[span] = values
             page_out(self._map, span.start * shape[1], span.stop * shape[1])
             self.n_features = span.stop
             summaries.append(summary)
