@@ -40,6 +40,7 @@ from support import real_data, studies
 Rows = Iterator[dict[str, Any]]
 FIRST_SEED = 100  # the method was chosen on lower ones
 N_LOCI, N_VARIANTS = 50, 400
+SIZES = ((1, 0.1), (5, 0.06), (20, 0.04), (20, 0.08))  # genes, and the r² of each
 T1D = {"n_samples": 14_741, "case_share": 0.4}
 
 SUSIE = """
@@ -153,7 +154,7 @@ def planted(
 
 
 def coverage(arguments: argparse.Namespace) -> Rows:
-    for n_genes, r2 in ((1, 0.1), (5, 0.06), (20, 0.04)):
+    for n_genes, r2 in SIZES:
         for noise_share in (0, 0.3):
             loci = list(planted(arguments, np.full((n_genes, 1), r2), (0, 2), noise_share))
             found = [(cause, signals, n_alone) for (cause,), signals, n_alone in loci if signals]

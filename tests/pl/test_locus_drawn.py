@@ -38,6 +38,13 @@ def test_it_needs_neither_positions_nor_stored_signals():
         bm.pl.locus(mdata, 0, signal=2)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_variants_that_the_trait_lacks_have_no_dot():
+    figure = bm.pl.locus(fine_mapped(), 0, trait=gwas(HOTSPOT)[::2], signal=0)
+    figure.canvas.draw()
+    assert len(figure.axes[1].collections[0].get_offsets()) == 50
+
+
 def test_a_gene_that_is_in_no_bimodule_is_drawn_by_its_symbol():
     mdata = fine_mapped()
     ax = bm.pl.locus(mdata, "GENE7").axes[0]
