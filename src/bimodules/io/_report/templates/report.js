@@ -79,7 +79,7 @@ function filter() {
 function describe(answers) {
   const nShown = entries.filter(({ hits }) => hits.length).length;
   const line = (heading, some, write = ({ text }) => text) =>
-    some.length ? [make("p", {}, make("b", {}, `${heading}: `), listed(some.map(write)))] : [];
+    some.length ? [make("p", {}, make("b", {}, `${heading}${some.length > 5 ? ` (${whole(some.length)})` : ""}: `), listed(some.map(write)))] : [];
   const missed = (kind) => answers.filter((answer) => answer.kind === kind && !answer.numbers.length);
   const named = ({ text, features }) => (features?.length === 1 && plain(features[0].label) !== plain(text) ? `${text} = ${features[0].label}` : text);
   const elsewhere = ({ features }) =>

@@ -3,6 +3,7 @@
 const index = JSON.parse(document.getElementById("index").textContent);
 const LONGEST_NAME = 8; // in words
 const UNITS = { kb: 1e3, mb: 1e6 };
+const ROMAN = "i ii iii iv v vi vii viii ix x xi xii xiii xiv xv xvi".split(" ");
 const NUMBER = String.raw`(\d{1,3}(?:,\d{3})+(?!\d)|\d+(?:\.\d+)?)\s?([km]b|bp)?`;
 const POSITION = new RegExp(String.raw`^(?:([\w.]+):\s?|(chr\w+)\s)?${NUMBER}(?:\s?(?:[-–]|\.\.)\s?${NUMBER})?$`, "i");
 let featuresByName, termTexts, allTermTexts;
@@ -41,10 +42,16 @@ function asName(text) {
   return features.length ? { kind: "name", text, features, numbers } : null;
 }
 
+// Yeast's are as often written in Roman numerals. Where there are more, X is no ten.
+function chromosomeNamed(name) {
+  const found = index.chromosomes.findIndex((forms) => forms.some((form) => bare(form) === name));
+  return found < 0 && index.chromosomes.length <= ROMAN.length + 1 && ROMAN.includes(name) ? chromosomeNamed(`${ROMAN.indexOf(name) + 1}`) : found;
+}
+
 function asPosition(text) {
   const [, before, spaced, first, firstUnit, last, lastUnit] = POSITION.exec(text) ?? [];
   const name = before ?? spaced ?? (!first && /^chr/i.test(text) ? text : null);
-  const chromosome = name && index.chromosomes.findIndex((forms) => forms.some((form) => bare(form) === bare(name)));
+  const chromosome = name && chromosomeNamed(bare(name));
   const bases = (number, unit) => number.replaceAll(",", "") * (UNITS[unit?.toLowerCase()] ?? 1);
   const start = first ? bases(first, firstUnit ?? lastUnit) : 0;
   const end = last ? bases(last, lastUnit) : first ? start : Infinity;
