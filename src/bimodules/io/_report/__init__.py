@@ -2,8 +2,9 @@
 
 import base64
 import hashlib
+from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mudata import MuData
 
@@ -15,6 +16,9 @@ from ..._text import FilePath
 from ..._validate import check_count
 from . import formats
 from .content import IndexWriter, gather
+
+if TYPE_CHECKING:
+    from jinja2 import Template
 
 _MOST_BYTES = 9_500_000  # mail servers commonly stop at 10 MB
 _SCRIPTS = ("search.js", "downloads.js", "report.js")
@@ -74,14 +78,14 @@ def write_report(
     logger.info(f"Wrote {path} ({format_bytes(n_bytes)}).")
 
 
-def _page(content: dict[str, Any], index: IndexWriter) -> str:
-    """Fill in the template, and give the room that is left to the members' names."""
+@cache
+def _template() -> "Template":
     import jinja2
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__),
         autoescape=True,
-        optimized=False,  # it costs more than it saves in one use
+        optimized=False,  # that would cost more than it saves in one use
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -90,12 +94,16 @@ def _page(content: dict[str, Any], index: IndexWriter) -> str:
     # The page allows this one script, by its hash, and nothing from a network.
     script = "".join((files(__name__) / "templates" / name).read_text("utf-8") for name in _SCRIPTS)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    template = environment.get_template("report.html")
-    page = template.render(content, script=script, script_hash=digest)
+    return environment.get_template("report.html", globals={"script": script, "script_hash": digest})
+
+
+def _page(content: dict[str, Any], index: IndexWriter) -> str:
+    """Fill in the template, and give the room that is left to the members' names."""
+    page = _template().render(content)
     text, notes = index(_MOST_BYTES - len(page.encode("utf-8", "replace")))
     if notes:
         content["notes"] += notes
-        page = template.render(content, script=script, script_hash=digest)
+        page = _template().render(content)
     for note in content["notes"]:
         logger.info(note)
     return page.replace(_INDEX, _INDEX + text, 1)
