@@ -1,4 +1,4 @@
-"""What ``resolve=True`` and ``"auto"`` mend, beside the published method. The results are in docs/validation.md.
+"""What `resolve` mends, beside the published method. The results are in docs/validation.md.
 
 python benchmarks/resolve.py STUDY [STUDY ...] [--shared FOLDER] [--samples 200 600] [--resolved-only]
 """

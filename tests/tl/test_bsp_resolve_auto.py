@@ -113,6 +113,8 @@ def test_seeds_max_size_and_background():
     table = run(mdata, resolve="auto", max_size=8)["bimodules"]
     assert len(table) == 2
     assert (table["n_x"] * table["n_y"]).max() <= 64
+    weak = with_factors(correlated(300, 1, 0), [(range(40), range(40))], (100, 100), loading=0.45)
+    assert run(weak, resolve="auto", max_size=8)["bimodules"].eval("n_x * n_y").max() <= 64
     bm.tl.bsp(mdata := shared_factor(), resolve="auto", background_cor=0.1)
     assert_found(mdata, [(range(20 * i, 20 * i + 20), range(10 * i, 10 * i + 10)) for i in range(3)])
 

@@ -10,7 +10,7 @@ from ..arrays import Floats32, Indices, X, Y, pair_of, positions, union
 from ..edges import TIE
 from ..procedure import Block, Data
 from .join import Candidate, readable_size
-from .scores import is_direct, part_of, score
+from .scores import by_strength, is_direct, part_of, score
 
 _OUTLIER = 0.5  # of the lower quartile of the r² of those y that have no better place
 _WEAK = 0.5  # of the r² of a side's strongest member
@@ -80,4 +80,16 @@ def without_weak_tail(block: Block, n_features: tuple[int, int], df: int) -> Blo
         if len(r) > most and np.arctanh(r).var() * df > _UNEQUAL:
             least = min(np.sort(r)[-most], r.max() * _WEAK**0.5)
         kept.append(r >= least - TIE)
+    return part_of(block, *kept)
+
+
+def within_size(block: Block, max_size: float) -> Block:
+    """Drop the weakest members of the larger side, until the block is no larger than `max_size`."""
+    if block.r.size <= max_size**2:
+        return block
+    n_kept, kept = list(block.r.shape), []
+    while n_kept[X] * n_kept[Y] > max_size**2:
+        n_kept[int(n_kept[Y] > n_kept[X])] -= 1
+    for side in (X, Y):
+        kept.append(np.isin(np.arange(block.r.shape[side]), by_strength(block, side)[: n_kept[side]]))
     return part_of(block, *kept)

@@ -19,7 +19,7 @@ from ..resolve.resolver import numbered, trimmed
 from .cuts import cut
 from .growth import search_once
 from .join import Candidate, join
-from .members import share_out, without_weak_tail
+from .members import share_out, within_size, without_weak_tail
 from .scores import Scores, is_significant_given
 
 _SEVERAL = 3  # with fewer signals, a large bimodule hides nothing, and stays whole
@@ -56,7 +56,7 @@ def _resolved(data: Data, number: int, wholes: list[Pair], options: Options) -> 
     def trim(block: Block) -> Pair:
         if len(found) >= _SEVERAL:
             block = without_weak_tail(block, data.n_features, data.df)
-        return trimmed(data, level, options, block)
+        return trimmed(data, level, options, within_size(block, options.max_size))
 
     kept = data.describe([candidate.pair for candidate in found], trim)
     sources = {pair: candidate for pair, candidate in zip(kept, found, strict=True) if pair[X]}

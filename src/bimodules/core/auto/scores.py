@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats, Floats32, Mask, X, Y
+from ..arrays import Counts, Floats, Floats32, Mask, X, Y
 from ..edges import TIE
 from ..null import Level
 from ..procedure import Block
@@ -18,8 +18,8 @@ NEARLY_EQUAL = 0.85
 
 _MAX_TESTED = 100  # the strongest members of a side
 _INDIRECT = 0.25  # the share of a correlation that another score may explain; a noisy one explains little
-_COHERENT_Z = 3.0
-_MIN_RELIABILITY = 0.1
+_COHERENT_Z = 3.0  # standard errors
+_MIN_RELIABILITY = 0.1  # it is divided by, and noise where members hardly correlate
 _SELECTION = 0.8  # of the log of the number of choices, which bounds what choosing gains
 
 Correlations = TypeVar("Correlations", float, Floats32)
@@ -44,6 +44,11 @@ def part_of(block: Block, x: Mask, y: Mask) -> Block:
     """Return the block of some members."""
     rows = block.rows(X)[x], block.rows(Y)[y]
     return Block(block.x[x], block.y[y], block.r[np.ix_(x, y)], rows.__getitem__)
+
+
+def by_strength(block: Block, side: int) -> Counts:
+    """Order one side's members by their sum of r², largest first. It is rounded so that duplicates tie."""
+    return np.argsort(-np.einsum("ij,ij->" + "ij"[side], block.r, block.r).astype(np.float32), kind="stable")
 
 
 def score(block: Block) -> Scores:
@@ -91,7 +96,7 @@ def is_coherent_given(block: Block, other: Scores, df: int) -> bool:
     # Weighted sums of the correlations between different members.
     observed = total @ total - 1
     explained = (loadings.sum() ** 2 - loadings @ loadings) / other.reliability[side]
-    error = math.sqrt(2 * max(1 - np.sum(weights**4), 0.01) / df)
+    error = math.sqrt(2 * max(1 - float(np.sum(weights**4)), 0.01) / df)
     return bool(observed - explained > max(_COHERENT_Z * error, (1 - NEARLY_EQUAL) * observed))
 
 
@@ -108,7 +113,7 @@ def is_significant_given(
     if not (r := x @ y.T).any():
         return False
     of_x, of_y = (weights @ rows for weights, rows in zip(leading_pair(r), (x, y), strict=True))
-    square = min((of_x @ of_y) ** 2 / (of_x @ of_x * (of_y @ of_y)), 1 - 1e-12)
+    square = min(float((of_x @ of_y) ** 2 / (of_x @ of_x * (of_y @ of_y))), 1 - 1e-12)
     threshold = math.log(math.prod(n_features) / level.alpha)
     for rows, n_tested, n_members in zip((x, y), n_features, block.r.shape, strict=True):
         n_effective = len(rows) ** 2 / np.sum((rows @ rows.T) ** 2)
@@ -118,8 +123,7 @@ def is_significant_given(
 
 def _residuals(block: Block, side: int, basis: Floats) -> Floats:
     """Return what the basis leaves of a side's strongest members, at unit length."""
-    sums = np.einsum("ij,ij->" + "ij"[side], block.r, block.r).astype(np.float32)
-    rows = block.rows(side)[np.argsort(-sums, kind="stable")[:_MAX_TESTED]]
+    rows = block.rows(side)[by_strength(block, side)[:_MAX_TESTED]]
     residuals = rows - (rows @ basis) @ basis.T
     lengths = np.linalg.norm(residuals, axis=1)
     return np.asarray(residuals[lengths > 1e-3] / lengths[lengths > 1e-3, None])
