@@ -63,7 +63,7 @@ def as_variants(x: np.ndarray, threads: Threads) -> Variants:
 
 
 def unplaced(y: np.ndarray, variants: Variants) -> Expression:
-    loci = [Loci(*np.zeros((2, n), int), *np.zeros((2, n), bool)) for n in (len(y), variants.count)]
+    loci = [Loci(*np.zeros((2, n), int), *np.zeros((2, n), bool)) for n in (len(y), variants.size)]
     return Expression.of(vectors(y), loci[0], variants, loci[1], 0)
 
 
@@ -192,8 +192,8 @@ def relatives(*_: Any) -> Rows:
                 bm.tl.bsp(mdata, related=related, seeds=["y0"])
                 with open_study(mdata, "bsp", 0, Machinery()) as (variants, expression, _, _):
                     genomes = [
-                        variants._replace(take=variants.take(rows).__getitem__, count=len(rows))
-                        for rows in np.array_split(np.arange(variants.count), DRAWS_PER_NULL)
+                        variants._replace(take=variants.take(rows).__getitem__, size=len(rows))
+                        for rows in np.array_split(np.arange(variants.size), DRAWS_PER_NULL)
                     ]
                     null = simulate_null(expression.views, genomes[0], ALPHA, rng)
                     reports += [reports_any(genome, null) for genome in genomes]

@@ -30,8 +30,9 @@ def hotspots(mdata: MuData, *, level: Literal["locus", "x", "y"] = "locus", key:
         -log10 of the variant's own p-value, and the genome-wide p-value. The shuffles reach to about 1e-4,
         where `p_value` stops and the score only ranks.
     ``n_y``, ``genes``
-        Its distal genes, strongest first. One gene is a single distal eQTL, or a misplaced gene. With none,
-        the effect is too thinly spread to name any.
+        Its distal genes, strongest first. One gene is a single distal eQTL, or a misplaced gene. A family
+        of similar genes may be reads or probes of one local member. With none, the effect is too thinly
+        spread to name any.
     ``bimodule``
         The bimodule at the locus that has most of these genes. Missing if none has any.
     ``hotspot``, ``feature``, ``r``, ``q_value``

@@ -43,7 +43,8 @@ def hotspots(
     alpha
         The probability of reporting any locus in a genome that has none.
     fdr
-        The share of false genes among those listed for a locus.
+        The expected share of false genes among those listed for a locus. Genes are co-expressed, so the
+        errors come in bursts: most lists have fewer, and a rare one is mostly false.
     window
         Genes within so many bases of a variant do not count towards it, and each gene's best local variant
         is regressed out first. For a yeast cross, take about 50,000. Without positions all genes count.

@@ -78,7 +78,7 @@ class _Draws(NamedTuple):
     scores: Floats
 
     def pick(self, which: Counts) -> "_Draws":
-        return _Draws(*(field[which] for field in self))
+        return _Draws(self.sources[which], self.ranks[which], self.scores[which])
 
 
 class _Chains:
@@ -137,10 +137,10 @@ def simulate_null(views: list[Genes], variants: Variants, alpha: float, rng: np.
 
 
 def _simulate_tail(genes: Genes, variants: Variants, alpha: float, rng: np.random.Generator) -> Tail:
-    pool = np.resize(rng.permutation(variants.count), _N_DRAWS)
+    pool = np.resize(rng.permutation(variants.size), _N_DRAWS)
     chains = _Chains(genes, variants, pool, rng)
     # Each draw stands for so many variants of one shuffled genome.
-    weight, scores, weights = variants.count / len(pool), [], []
+    weight, scores, weights = variants.size / len(pool), [], []
     while weight * len(pool) > 4 * _CHAIN_LENGTH * alpha:
         level = float(np.quantile(chains.draws.scores, 1 - 1 / _CHAIN_LENGTH))
         if (below := chains.draws.scores <= level).all():
@@ -158,10 +158,10 @@ def _simulate_tail(genes: Genes, variants: Variants, alpha: float, rng: np.rando
     leads = chains.pool[some.sources]
     values = variants.values(leads)
     orders = np.take_along_axis(np.argsort(values, axis=1), some.ranks, axis=1)
-    n_tests = variants.count * np.mean(1 / _clump_sizes(chains, leads, orders, last.scores.min()))
+    n_tests = variants.size * np.mean(1 / _clump_sizes(chains, leads, orders, last.scores.min()))
     # A chain repeats the draws where it stood still, and a level takes the count of all that reach it.
     levels, first = np.unique(every[order][::-1], return_index=True)
-    log10_p = np.log10(variants.count / n_passing[::-1][first])
+    log10_p = np.log10(variants.size / n_passing[::-1][first])
     return Tail(genes, chains.gamma, levels, log10_p, float(n_tests), variants.shuffled(values, orders))
 
 
@@ -169,7 +169,7 @@ def _clump_sizes(chains: _Chains, leads: Counts, orders: Counts, level: float) -
     """Estimate how many variants reach `level` with each lead, when they are shuffled in its order."""
     variants, vectors = chains.variants, chains.variants.take(leads)
     linked = variants.in_blocks(
-        lambda rows: (variants.take(rows) @ vectors.T) ** 2 > _LINKED_R2, variants.count
+        lambda rows: (variants.take(rows) @ vectors.T) ** 2 > _LINKED_R2, variants.size
     )
     linked[leads, np.arange(len(leads))] = False
     tried = [chains.rng.permutation(np.flatnonzero(column))[:_N_NEIGHBOURS] for column in linked.T]

@@ -50,7 +50,7 @@ class Hotspot(NamedTuple):
 
 def score_variants(variants: Variants, null: Null, advance: Callable[[float], object] = float) -> Floats:
     """Score every variant."""
-    return variants.in_blocks(lambda rows: null.scores(variants.take(rows), rows), variants.count, advance)
+    return variants.in_blocks(lambda rows: null.scores(variants.take(rows), rows), variants.size, advance)
 
 
 def find_hotspots(

@@ -85,7 +85,7 @@ def hotspot_entry(
     """Find the hotspots, and return what is stored."""
     with open_study(mdata, key, window, machinery) as (variants, expression, names, seed):
         null = simulate_null(expression.views, variants, alpha, np.random.default_rng(seed))
-        with progress_bar("Hotspots", variants.count) as advance:
+        with progress_bar("Hotspots", variants.size) as advance:
             scores = score_variants(variants, null, advance)
         found = list(find_hotspots(expression, variants, null, scores, alpha, fdr))
 

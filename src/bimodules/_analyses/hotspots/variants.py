@@ -20,7 +20,7 @@ class Variants(NamedTuple):
     """The variants, sorted by position."""
 
     take: Take
-    count: int
+    size: int
     space: ResidualSpace
     """To and from whitened samples, which are the ones that may be shuffled."""
     df: int
