@@ -23,21 +23,24 @@ SHARED = Path(os.environ.get("BIMODULES_SHARED") or HERE.parent.parent / "shared
 NEEDS = {
     "quickstart": {},
     "yeast": {"yeast.rda": "yeast/yeast.rda", "go": "go"},
-    "geuvadis": {"geuvadis": "geuvadis"},
+    "geuvadis": {"geuvadis": "geuvadis", "type1_diabetes": "gwas/t1d_chr22.tsv.gz"},
     "citeseq": {"pbmc_10k_protein_v3.h5ad": "citeseq/pbmc_10k_protein_v3.h5ad"},
     "multiome": {"mouse_cortex": "multiome/snare_cortex.h5mu"},
+    "tumours": {"breast_cancer": "tcga"},
     "climate": {"climate": "climate"},
 }
 # The shared folder has these in another form than their sources, which `prepared.py` reads.
-PREPARED = {"mouse_cortex", "climate"}
-WARNING = re.compile(r"^\S+:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
+PREPARED = {"type1_diabetes", "mouse_cortex", "breast_cancer", "climate"}
+WARNING = re.compile(r"^\S+:\d+: \w*Warning: ", re.MULTILINE)
+# What other packages' versions say about each other.
+DEPRECATION = re.compile(r"^\S+site-packages\S+ FutureWarning: .*\n(?:  .*\n)?", re.MULTILINE)
 PASSING = re.compile(r" in [\d.,]+ (?:s|min)\b|Compiling for this processor.*\n")
 
 
 def locate(name, shared):
     """Prefer what the reader has downloaded."""
-    own = bm.settings.datasetdir.resolve() / name
-    return own if own.exists() else SHARED / "data" / shared
+    downloaded = bm.settings.datasetdir.resolve() / name
+    return downloaded if downloaded.exists() else SHARED / "data" / shared
 
 
 def execute(notebook, sources, prepared):
@@ -63,16 +66,15 @@ def execute(notebook, sources, prepared):
 
 
 def tidy(notebook):
-    """Drop what differs from run to run. Only cells with the tag `warns` may warn, and those must."""
+    """Drop what differs from run to run. No cell may warn."""
     for cell in notebook.cells:
-        n_warnings = 0
         for output in cell.get("outputs", []):
             if output.output_type == "stream":
-                output.text, n = WARNING.subn(r"\1", PASSING.sub("", output.text))
-                n_warnings += n
-        if bool(n_warnings) != ("warns" in cell.metadata.get("tags", [])):
-            shown = "".join(output.get("text", "") for output in cell.outputs)
-            sys.exit(f"{'A stray' if n_warnings else 'No'} warning from:\n{cell.source}\n\n{shown}")
+                output.text = PASSING.sub("", DEPRECATION.sub("", output.text))
+                if WARNING.search(output.text):
+                    sys.exit(f"A warning from:\n{cell.source}\n\n{output.text}")
+        if "outputs" in cell:
+            cell.outputs = [output for output in cell.outputs if output.get("text") != ""]
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
 
 
