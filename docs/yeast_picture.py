@@ -8,7 +8,7 @@ from PIL import Image
 import bimodules as bm
 
 mdata = bm.datasets.yeast()
-bm.tl.bsp(mdata, resolve=True)
+bm.tl.bsp(mdata, auto=True)
 bm.tl.annotate_locality(mdata, window=50_000)
 
 genes = bm.get.members(mdata).query("feature == 'HMG1'")  # a target of HAP1
