@@ -1,5 +1,6 @@
 """`related` and `sample_weights`, and the check that asks for them."""
 
+import warnings
 from contextlib import nullcontext
 
 import mudata
@@ -273,3 +274,18 @@ def test_a_kinship_from_few_loci_warns_that_it_removes_signal(n_loci, is_low):
     with pytest.warns(UserWarning, match="kinship takes away signal") if is_low else nullcontext():
         bm.tl.bsp(mdata, related="genotypes", resolve=True)
     assert mdata.uns["bsp"]["stats"]["deflated"] == is_low
+
+
+def test_few_donors_draw_a_warning_and_their_means_give_smaller_p_values():
+    mdata = related_data.donors(0, p=40, q=30, share=np.linspace(0.1, 0.8, 30))[:90].copy()
+    mdata["y"].X[:, 0] += 2 * mdata["x"].X[:, 0]
+    with pytest.warns(UserWarning, match="Few donors.* 30 groups"):
+        bm.tl.bsp(mdata, related="group")
+    means = two_modalities(*(mdata[mod].X.reshape(30, 3, -1).mean(axis=1) for mod in "xy"))
+    bm.tl.bsp(means)
+    assert bm.get.bimodules(means)["log10_p"].min() < bm.get.bimodules(mdata)["log10_p"].to_numpy().min(
+        initial=0
+    )
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        pose_problem(related_data.families(0, p=40, q=30), Request(related="group"))
+        pose_problem(related_data.donors(0, p=40, q=30)[:90].copy(), Request(related="group"))

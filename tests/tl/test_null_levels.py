@@ -15,6 +15,7 @@ TOOLS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:Few donors")
 @pytest.mark.parametrize("design", null_designs.SETTINGS)
 def test_null_p_values_hold_their_level(design, monkeypatch):
     monkeypatch.setattr(tails, "N_PAIRS", 100_000)

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from mudata import MuData
+from scipy import sparse
 
 from .._advice import argument
-from .._messages import count, logger, progress_bar, quote
+from .._messages import count, logger, progress_bar, quote, warn
 from .._mudata.relations import check_kinship_fits, read_relations, read_variances
 from ..core.arrays import Floats, Floats32, Hashes, X, Y
 from ..core.covariates import ResidualSpace
@@ -26,6 +27,8 @@ FROM_TABLE = "<table>"
 
 # The fit takes as many features as fill 128 MB of float32, within these limits.
 _DRAWN_VALUES, _DRAWN_FEATURES = 2**25, (256, 2000)
+# With 40 donors, chance bimodules are a third as common as in shuffled runs. The gap falls as 1 / donors.
+_FEW_DONORS = 75
 
 
 class Fitted(NamedTuple):
@@ -134,7 +137,25 @@ def fit_request(
     low, high = np.percentile(whitening.scales**2 / np.median(whitening.scales**2), [5, 95])
     findings += [f"nine in ten samples weigh {low:.2f} to {high:.2f} times the median"] * is_auto
     logger.info(f"In {count(len(residuals), 'feature')} of {mod!r}, {' and '.join(findings)}.")
+    if whitening.groups is not None and sides[1 - side].kind == Kind.VARIANTS:
+        _check_enough_donors(sides[1 - side], whitening)
     return fitted
+
+
+def _check_enough_donors(genotypes: ModalityInput, whitening: Whitening) -> None:
+    """Warn where genotypes repeat within few groups. A gene's variance ratio then absorbs its own signal."""
+    groups, n_groups = whitening.groups, len(whitening.eigenvalues)
+    # It does so where the prior is wider than the estimate's standard error, so that little is shrunk away.
+    if n_groups >= _FEW_DONORS or np.cov(whitening.levels, aweights=whitening.prior, ddof=0) < 2 / n_groups:
+        return
+    block = genotypes.matrix.only(np.sort(np.argsort(genotypes.keys)[:64])).computed(0, 64)
+    calls = pd.DataFrame(block.toarray() if sparse.issparse(block) else block, dtype=float)
+    if (calls - calls.groupby(groups).transform("mean")).var().sum() < 0.05 * calls.var().sum():
+        warn(
+            f"Few donors: the genotypes repeat within each of {count(n_groups, 'group')}. With so few, "
+            "p-values and q-values are too large, and bimodules may be lost. Average each donor's samples, "
+            f"and leave out {argument('related')}."
+        )
 
 
 def _side_to_model(sides: Sequence[ModalityInput], from_genotypes: bool) -> int:
