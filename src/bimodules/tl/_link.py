@@ -42,8 +42,8 @@ def link(mdata: MuData, keys: Sequence[str], *, min_cor: float = 0.7) -> pd.Data
     """Join the bimodules of several runs into programmes that span three modalities or more.
 
     Run :func:`bsp` on pairs of modalities, each under its own ``key_added``. Two bimodules agree if, in a
-    modality that their runs share, they have a feature in common and their scores correlate. Only
-    representatives are compared, in the samples that both runs used.
+    modality that their runs share, they have a feature in common, their scores correlate, and each is the
+    other's best such match. Only representatives are compared, in the samples that both runs used.
 
     Parameters
     ----------
@@ -94,7 +94,10 @@ def link(mdata: MuData, keys: Sequence[str], *, min_cor: float = 0.7) -> pd.Data
         pairs = pairs[pairs["score_cor"].abs() >= min_cor].sort_values("score_cor", key=np.abs, kind="stable")
         by_pair = pairs.groupby(["bimodule_a", "bimodule_b"])
         agree = (by_pair["modality"].transform("size") == len(shared)) & (by_pair.cumcount() == 0)
-        tables.append(pairs[agree.to_numpy()].assign(key_a=a, key_b=b))
+        pairs = pairs[agree.to_numpy()]
+        # Related programmes correlate too, and any link between them would chain them into one.
+        is_best = [~pairs[f"bimodule_{end}"].duplicated(keep="last").to_numpy() for end in "ab"]
+        tables.append(pairs[is_best[0] & is_best[1]].assign(key_a=a, key_b=b))
     table = pd.concat([part[list(_COLUMNS)].astype(_COLUMNS) for part in tables], ignore_index=True)
     table = table.sort_values("score_cor", key=np.abs, ascending=False, kind="stable")
     table["programme"] = _programmes(table)
