@@ -144,7 +144,7 @@ def _locus(sides: list[np.ndarray], features: Features, locus: Row, signals: lis
 def _scores(measured: Measured, nouns: tuple[str, str]) -> Sketch:
     scores, colouring, n = measured.scores, measured.colouring, measured.scores.shape[1]
     styles = colouring.styles if colouring else np.full(n, "sample")
-    groups = {style: np.flatnonzero(styles == style) for style in sorted(set(styles), reverse=True)}
+    groups = {style: np.flatnonzero(styles == style) for style in np.unique(styles)[::-1]}
     # Each colour gets an equal share of the dots, or a rare cell type would have none.
     rng, most = np.random.default_rng(0), n if n <= _MOST_SAMPLES else _MOST_SAMPLES // len(groups)
     groups = {style: rng.permutation(rows)[:most] for style, rows in groups.items()}

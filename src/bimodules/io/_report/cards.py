@@ -52,7 +52,10 @@ def make_cards(
     """Yield a card for each row of `facts`, with figures where that says ``is_plotted``."""
     grouped, gap = {name: by_bimodule(table) for name, table in tables.items()}, features.gap
     # Records, as pandas would take most of the report's time to cut so many small tables.
-    records, places = members[_COLUMNS].to_records(), members.groupby(["bimodule", "side"]).indices
+    records, places = (
+        np.asarray(members[_COLUMNS].to_records()),
+        members.groupby(["bimodule", "side"]).indices,
+    )
     for number, row in facts.to_dict("index").items():
         sides = [records[places[number, side]] for side in (0, 1)]
         rows = {name: groups[number] for name, groups in grouped.items()}

@@ -111,7 +111,10 @@ def _facts(mdata: MuData, key: str, asked: pd.Index, features: Features, keep_or
     if not keep_order:
         facts = facts.iloc[np.lexsort((-facts[f"n_{'xy'[features.traits]}"], facts["q_value"] > Q_LEVEL))]
     facts = facts.head(_MOST_BIMODULES)
-    follows = what_follows(mdata, key, facts.index).query("column != ''")
+    # With genotypes and no obs there is nothing to follow, and asking would read the members once more.
+    has_obs = any(len(holder.obs.columns) for holder in (mdata, *mdata.mod.values()))
+    can_follow = has_obs or Kind.VARIANTS not in features.kinds or "follows" in read_run(mdata, key)
+    follows = what_follows(mdata, key, facts.index if can_follow else facts.index[:0]).query("column != ''")
     labels = [
         f"{column}: {level}{' (-)' * is_low}" if level else column
         for column, level, is_low in follows[["column", "level", "is_low"]].itertuples(index=False)

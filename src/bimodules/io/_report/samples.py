@@ -61,7 +61,7 @@ def measure(
     with reload_run(mdata, key, names) as (_, data):
         problem, scores = data.problem, scores_of(data, members, numbers)
         columns = _annotations(mdata, problem) if follows["column"].notna().any() else {}
-        records = members[["feature", "label", "weight", "place"]].astype({"feature": object}).to_records()
+        records = np.asarray(members[["feature", "label", "weight", "place"]].to_records())
         places, measured = members.groupby(["bimodule", "side"]).indices, {}
         for i, (number, column, level) in enumerate(follows.itertuples()):
             colouring = None

@@ -53,7 +53,7 @@ def search_index(
     names, others, costs = [], [], np.full(len(members), _BYTES_A_MEMBER)
     for side, tested in enumerate(features.tested):
         names.append(_all_names(tested, tested_var(mdata, key, side)))
-        lengths = np.sum([[len(name) + 3 for name in column] for column in names[side]], axis=0)
+        lengths = np.sum([np.fromiter(map(len, column), int) + 3 for column in names[side]], axis=0)
         chosen = is_first & (members["side"] == side)
         costs[chosen] += lengths[members["row"][chosen]] + _BYTES_A_PLACE
         rows = np.setdiff1d(np.arange(len(tested)), members["row"][chosen])

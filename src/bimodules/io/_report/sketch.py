@@ -69,8 +69,10 @@ class Sketch:
     def dots(self, style: str, x: Any, y: Any, bimodule: int | None = None) -> None:
         """Add dots, as lines of no length with round ends."""
         # Sorted, or their order would match samples across figures, and so spell out their genotypes.
-        pixels = sorted(set(zip(*_whole(x, y), strict=True)))
-        if path := "".join(f"M{a} {b}h0" for a, b in pixels):
+        across, down = np.divmod(
+            np.unique(np.rint(x).astype(int) * self.height + np.rint(y).astype(int)), self.height
+        )
+        if path := "M%d %dh0" * len(down) % tuple(np.column_stack([across, down]).ravel().tolist()):
             self.shapes.append(Shape(f"dots {style}", path, bimodule))
 
     def lines(self, style: str, x: Any, y: Any, to_x: Any, to_y: Any) -> None:
