@@ -24,6 +24,7 @@ def add_parser(commands: Any) -> None:
     add("-o", "--output", type=path, metavar="REPORT.html", help="the page (default: RESULT.html)")
     add("--title", metavar="TEXT", help="its heading")
     add("--max-plotted", type=COUNT, default=200, metavar="N", help="bimodules with plots (default: 200)")
+    add("--name-column", metavar="NAME", help="the column of var that names features (default: symbols)")
     add("--key", default="bsp", help="where in uns the result is (default: bsp)")
     add("--force", action="store_true", help="replace a file that exists")
     add("-q", "--quiet", action="store_true", help="no log on stderr, only warnings and errors")
@@ -38,4 +39,5 @@ def _report(parser: argparse.ArgumentParser, args: argparse.Namespace) -> None:
     check_targets([target], [], [source], force=args.force)
     with quiet(args.quiet):
         mdata = read_h5mu(args.h5mu, or_backed=True)
-        io.write_report(mdata, target, title=args.title, max_plotted=args.max_plotted, key=args.key)
+        options = {name: getattr(args, name) for name in ("title", "max_plotted", "name_column", "key")}
+        io.write_report(mdata, target, **options)

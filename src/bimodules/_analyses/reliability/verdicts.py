@@ -11,7 +11,6 @@ from ..._messages import count, warn
 from ..._mudata.store import read_run
 from ..._run.positions import run_positions, window_warning
 from .error_rates import Q_LEVEL, permutations_needed
-from .tails import LEVEL
 
 Run = Mapping[str, Any]
 
@@ -59,7 +58,7 @@ def tails_verdict(run: Run) -> Verdict:
     """Judge the check that comes before the search."""
     check, stats = "Heavy tails", run["stats"]
     times = f"{stats['tail_inflation']:,.{int(stats['tail_inflation'] < 10)}f} times"
-    text = f"With samples shuffled, pairs pass p < {LEVEL:g} {times} as often as they should"
+    text = f"With samples shuffled, very small p-values are {times} as common as they should be"
     if not stats["heavy_tails"]:
         return Verdict(check, "passed", f"{text}, which is within the limit.")
     if mod := stats.get("to_rank"):
