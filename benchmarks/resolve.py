@@ -1,6 +1,6 @@
 """What `resolve` mends, beside the published method. The results are in docs/validation.md.
 
-python benchmarks/resolve.py STUDY [STUDY ...] [--shared FOLDER] [--samples 200 600] [--resolved-only]
+python benchmarks/resolve.py STUDY [STUDY ...] [--shared FOLDER] [--samples 200 600] [--resolve True auto]
 """
 
 import argparse
@@ -25,6 +25,7 @@ from support import merging_data, misleading_data, real_data
 
 Rows = Iterator[dict[str, Any]]
 
+VALUES = ("False", "True", "auto")
 # The method was chosen on the simulation's seeds from 100 up, and on the decoys' seeds 0 to 3.
 DECOY_DRAWS = range(10, 13)
 HOTSPOTS = {
@@ -41,7 +42,7 @@ HOTSPOTS = {
 
 def runs(arguments: argparse.Namespace, mdata: MuData, **options: Any) -> Iterator[str]:
     """Search with each value of `resolve`, and yield it after each."""
-    for resolve in (False, True, "auto")[arguments.resolved_only :]:
+    for resolve in (value for value in (False, True, "auto") if str(value) in arguments.resolve):
         bm.tl.bsp(mdata, resolve=resolve, varp=False, **options)
         yield str(resolve)
 
@@ -210,7 +211,7 @@ def main() -> None:
     parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
     parser.add_argument("--samples", nargs="+", type=int, default=[200, 600, 2000, 6000])
     parser.add_argument("--draws", type=int, default=8, help="of the simulation, for each number of samples")
-    parser.add_argument("--resolved-only", action="store_true", help="leave the published method out")
+    parser.add_argument("--resolve", nargs="+", choices=VALUES, default=VALUES)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     bm.settings.verbosity, bm.settings.progress = "error", False

@@ -52,8 +52,11 @@ def join(
         block = _direct_part(whole, weaker, stronger)
         if not block.r.size or not is_coherent_given(block, stronger, data.df):
             return False
+        # One x feature cannot show that it is more than a noisy measure of a similar signal.
         return not link.similarity or (
-            similarity(score(block), stronger) < limit and is_significant_given(block, stronger)
+            len(block.x) > 1
+            and similarity(score(block), stronger) < limit
+            and is_significant_given(block, stronger)
         )
 
     joined: dict[int, Pair] = {}

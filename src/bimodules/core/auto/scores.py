@@ -31,7 +31,7 @@ class Scores(NamedTuple):
     x: Floats32
     y: Floats32
     reliability: tuple[float, float]
-    """By side: the share of the score's variance that its members have in common."""
+    """By side: the share of the score's variance that its members have in common. NaN for one member."""
     total: float
     """The sum of the block's r², rounded so that duplicates tie."""
 
@@ -57,9 +57,8 @@ def score(block: Block) -> Scores:
     for side, weights in enumerate(_weights(block)):
         total = weights @ block.rows(side)
         variance, spread = float(total @ total), 1 - float(np.sum(weights**4))
-        common = (variance - 1) / spread if spread > 0.01 else variance
         scores.append(total / variance**0.5)
-        reliability.append(min(max(common / variance, _MIN_RELIABILITY), 1))
+        reliability.append(min((1 - 1 / variance) / spread, 1) if spread > 0.01 else math.nan)
     squares = float(np.float32(np.vdot(block.r, block.r)))
     return Scores(scores[X], scores[Y], (reliability[X], reliability[Y]), squares)
 
@@ -93,9 +92,12 @@ def is_coherent_given(block: Block, other: Scores, df: int) -> bool:
     side = X if len(block.x) > 1 else Y
     weights, rows = _weights(block)[side], block.rows(side)
     total, loadings = weights @ rows, weights * (rows @ other.of(side))
+    reliability = other.reliability[side]
+    if math.isnan(reliability):  # then that one member counts as one more of these
+        reliability = float(np.abs(loadings).sum() / np.abs(weights).sum())
     # Weighted sums of the correlations between different members.
     observed = total @ total - 1
-    explained = (loadings.sum() ** 2 - loadings @ loadings) / other.reliability[side]
+    explained = (loadings.sum() ** 2 - loadings @ loadings) / max(reliability, _MIN_RELIABILITY)
     error = math.sqrt(2 * max(1 - float(np.sum(weights**4)), 0.01) / df)
     return bool(observed - explained > max(_COHERENT_Z * error, (1 - NEARLY_EQUAL) * observed))
 
