@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats, Floats32, Mask
+from ...core.vectors import unit as unit
 
 # Keeps logarithms finite where a gene is a copy of a variant.
 MAX_R2 = 1 - 1e-6
@@ -13,11 +14,6 @@ MAX_R2 = 1 - 1e-6
 MIN_PRIOR = 8.0
 # The usual rule of ten samples for each predictor.
 _SAMPLES_PER_COMPONENT = 10
-
-
-def unit(rows: Floats) -> Floats:
-    """Scale each row to length 1."""
-    return rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-12)
 
 
 def products(rows: Floats, x: Floats | Floats32) -> Floats:

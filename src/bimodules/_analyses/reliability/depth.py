@@ -9,6 +9,7 @@ from ..._run.session import StandardisedData
 from ..._run.values import could_be_dosages
 from ...core.arrays import Floats, X, Y
 from ...core.procedure import Bimodule, Result
+from ...core.vectors import unit
 from ...core.weights import activities
 
 LIMIT = 0.7
@@ -72,5 +73,4 @@ def _scores(views: StandardisedData, found: Bimodule) -> Floats:
 
 
 def _unit(rows: Floats) -> Floats:
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    return centred / np.linalg.norm(centred, axis=1, keepdims=True)
+    return unit(rows - rows.mean(axis=1, keepdims=True))

@@ -11,6 +11,7 @@ import numpy as np
 from ...core.arrays import Floats32, Mask
 from ...core.covariates import ResidualSpace
 from ...core.null import pair_quantile
+from ...core.vectors import unit
 
 _MAX_FEATURES = 512
 _MAX_VALUES = 2**23
@@ -54,8 +55,7 @@ def measure_inflation(
     in_samples, counted = white.samples(few.astype(np.float64)), outside if few is x else outside.T
 
     def shuffled_median() -> float:
-        rows = white.coordinates(in_samples[:, rng.permutation(in_samples.shape[1])])
-        rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-12)
+        rows = unit(white.coordinates(in_samples[:, rng.permutation(in_samples.shape[1])]))
         # Shuffled residuals spread over the dimensions of `n_removed` again.
         return _median(np.square(rows.astype(np.float32) @ many.T)[counted]) * space.n_dims / df
 

@@ -15,6 +15,7 @@ from ...core.arrays import Counts, Floats, X, Y
 from ...core.covariates import ResidualSpace
 from ...core.null import ONE_FEATURE, NullDistribution, Traces, condensed
 from ...core.shuffling import shuffle_samples
+from ...core.vectors import unit
 
 _BLOCK_VALUES = 2**18
 _N_RANKS = 400
@@ -77,7 +78,7 @@ def shuffled_copies(
     for start in range(0, n_copies, step):
         block = in_samples[np.arange(start, min(start + step, n_copies)) % len(features)]
         block = space.coordinates(rng.permuted(block, axis=1, out=block))
-        yield block / np.maximum(np.linalg.norm(block, axis=1, keepdims=True), 1e-12)
+        yield unit(block)
 
 
 def pair_quantiles(

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Floats32
 from ...core.covariates import ResidualSpace
+from ...core.vectors import unit
 
 _N_SHUFFLES = 40
 _MAX_SAMPLES, _MAX_NEIGHBOURS = 1500, 10
@@ -19,8 +20,7 @@ def kinship_z(first: Floats32, second: Floats32, space: ResidualSpace, seed: int
 
     def agreement(rows: Floats) -> float:
         """Return the inner product of the kinships off the diagonal, without making either."""
-        rows = white.residuals(rows)
-        rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-12)
+        rows = unit(white.residuals(rows))
         return float(np.square(rows @ b.T).sum() - (rows**2).sum(axis=0) @ diagonal)
 
     shuffled = [agreement(a[:, rng.permutation(a.shape[1])]) for _ in range(_N_SHUFFLES)]
