@@ -19,6 +19,7 @@ from .._run.selection import select_ids
 from .._validate import check_fraction
 
 _MIN_SAMPLES = 10
+_SAME_AXIS = 0.85
 _COLUMNS = {
     "key_a": object,
     "bimodule_a": np.int64,
@@ -43,7 +44,8 @@ def link(mdata: MuData, keys: Sequence[str], *, min_cor: float = 0.7) -> pd.Data
 
     Run :func:`bsp` on pairs of modalities, each under its own ``key_added``. Two bimodules agree if, in a
     modality that their runs share, they have a feature in common, their scores correlate, and each is the
-    other's best such match. Only representatives are compared, in the samples that both runs used.
+    other's best such match. From a correlation of 0.85, it is enough that one is. Only representatives are
+    compared, in the samples that both runs used.
 
     Parameters
     ----------
@@ -97,7 +99,9 @@ def link(mdata: MuData, keys: Sequence[str], *, min_cor: float = 0.7) -> pd.Data
         pairs = pairs[agree.to_numpy()]
         # Related programmes correlate too, and any link between them would chain them into one.
         is_best = [~pairs[f"bimodule_{end}"].duplicated(keep="last").to_numpy() for end in "ab"]
-        tables.append(pairs[is_best[0] & is_best[1]].assign(key_a=a, key_b=b))
+        # But one run may split an axis that the other keeps whole.
+        is_part = (is_best[0] | is_best[1]) & (pairs["score_cor"].abs().to_numpy() >= _SAME_AXIS)
+        tables.append(pairs[(is_best[0] & is_best[1]) | is_part].assign(key_a=a, key_b=b))
     table = pd.concat([part[list(_COLUMNS)].astype(_COLUMNS) for part in tables], ignore_index=True)
     table = table.sort_values("score_cor", key=np.abs, ascending=False, kind="stable")
     table["programme"] = _programmes(table)
