@@ -55,7 +55,7 @@ def test_an_empty_result_survives_saving(form, tmp_path, caplog):
     rng = np.random.default_rng(0)
     mdata = two_modalities(rng.normal(size=(30, 8)), rng.normal(size=(30, 5)))
     bm.tl.bsp(mdata, alpha=0.001)
-    assert "Found no bimodule. Try a larger alpha" in caplog.text
+    assert "Found no bimodule. Try auto=True, a larger alpha" in caplog.text
     read, full = saved_and_read(mdata, form, tmp_path), run(planted())
     for name, table in tables(read).items():
         assert table.empty

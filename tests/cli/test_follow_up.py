@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from support.helpers import planted
 
+from bimodules.cli._run_checks import TABLES
+
 FILES = "--genotypes snps.vcf --phenotypes rna.bed --covariates covariates.txt --tables out"
 
 
@@ -18,7 +20,9 @@ def write_gwas(shift=0):
 
 def test_from_files_to_a_gene_and_its_direction(run):
     write_gwas()
-    assert run(f"{FILES} --auto --gwas disease.txt --n-samples 9000 --case-share 0.3").status == 0
+    done = run(f"{FILES} --auto --gwas disease.txt --n-samples 9000 --case-share 0.3 --hotspots")
+    assert (done.status, "earlier run" in done.err) == (0, False)
+    assert {*TABLES[TABLES.index("choices") :]} <= {path.stem for path in Path("out").iterdir()} <= {*TABLES}
     best = pd.read_csv("out/coloc.tsv", sep="\t").iloc[0]
     # The risk allele is REF, and ALT raises the genes.
     assert (best["trait"], best["bimodule"], best["direction"]) == ("disease.txt", 0, -1)
@@ -32,6 +36,7 @@ def test_fine_mapping_alone(run):
     assert run(f"{FILES} --fine-map").status == 0
     assert set(pd.read_csv("out/credible_sets_y.tsv", sep="\t")["feature"]) == {"g0", "g1", "g2"}
     assert not Path("out/coloc.tsv").exists()
+    assert "still has 'credible_sets.tsv', 'credible_sets_x.tsv'" in run(f"{FILES} --force").err
 
 
 @pytest.mark.parametrize(

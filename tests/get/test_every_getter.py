@@ -34,7 +34,7 @@ def original():
     bm.tl.bsp(mdata, covariates="covariates")
     for tool in (bm.tl.annotate_locality, bm.tl.pairwise_eqtl):
         tool(mdata, window=50_000)
-    for tool in (bm.tl.chromosome_spans, bm.tl.recovery, bm.tl.score):
+    for tool in (bm.tl.chromosome_spans, bm.tl.recovery, bm.tl.score, bm.tl.fine_map):
         tool(mdata)
     for tool in (bm.tl.hotspots, bm.tl.mediate):
         tool(mdata, window=50_000)

@@ -3,18 +3,7 @@
 import os
 import shutil
 import tempfile
-from argparse import Namespace
 from pathlib import Path
-
-
-def typed_paths(args: Namespace) -> list[Path]:
-    """Return the paths among the arguments."""
-    return [*(value for value in vars(args).values() if isinstance(value, Path)), *files_or_names(args)]
-
-
-def files_or_names(args: Namespace) -> list[Path]:
-    """Return, as paths, the values of the flags that take a file or a name."""
-    return [Path(text) for name in ("related", "sample_weights") if (text := getattr(args, name, None))]
 
 
 def report_misuse(path: Path | None) -> str | None:

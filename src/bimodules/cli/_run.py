@@ -161,9 +161,11 @@ def _save(study: LoadedInput, args: argparse.Namespace) -> None:
     if args.output:
         write_h5mu(mdata, args.output)
     if args.tables:
+        paths = [args.tables / f"{name}.tsv" for name in TABLES]
+        # A table that is written again is a new file.
+        before = {path: path.stat().st_ino for path in paths if path.exists()}
         io.write_tables(mdata, args.tables, key=args.key)
-        absent = (args.tables / f"{name}.tsv" for name in TABLES if name not in mdata.uns[args.key])
-        if stale := [path.name for path in absent if path.exists()]:
+        if stale := [path.name for path, inode in before.items() if path.stat().st_ino == inode]:
             warn(f"{args.tables} still has {quote(stale, 8)} from an earlier run.")
     if args.graphml:
         io.write_graphml(mdata, args.graphml, key=args.key)

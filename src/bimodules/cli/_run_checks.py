@@ -3,6 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
+from .._run.request import OPTIONS
 from .._text import existing_file
 from ..io._formats.relationships import named_files
 from ._paths import check_targets, report_misuse
@@ -12,11 +13,11 @@ FILE_MODS = ("snps", "rna")
 TABLES = (
     *("bimodules", "members", "edges", "spans", "alpha_tuning", "null_bimodules"),
     *("go_enrichment", "go_enrichment_summary", "choices"),
-    *("credible_sets", "credible_sets_x", "credible_sets_y", "coloc"),
+    *("credible_sets", "credible_sets_x", "credible_sets_y", "coloc", "hotspots", "hotspots_genes"),
 )
 _INPUTS = "h5mu phenotypes covariates variant_positions gene_positions samples obo go_annotations"
 _COMPANIONS = (".bed", ".bim", ".fam", ".pgen", ".pvar", ".psam", ".tbi", ".csi")
-_BY_MODALITY = ("layer", "transform", "missing", "seeds")
+_BY_MODALITY = [name for name, option in OPTIONS.items() if option.by_modality]
 _NEEDS = {
     "genotypes": "phenotypes region samples field missing_code",
     "phenotypes": "genotypes",

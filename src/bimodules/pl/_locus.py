@@ -72,8 +72,8 @@ def locus(
         The number of one bimodule. Or a gene, by name or symbol, for its local eQTLs alone: one that
         :func:`~bimodules.tl.coloc` finds need not be in a bimodule.
     trait
-        As for :func:`~bimodules.tl.coloc`. Its panel has the colours of the first signal, so a shared variant
-        shows as a red peak.
+        An ``obs`` column, a Series by sample, or summary statistics. Its panel has the colours of the first
+        signal, so a shared variant shows as a red peak.
     signal
         The signals to draw. By default the first, and up to three more of its locus.
 

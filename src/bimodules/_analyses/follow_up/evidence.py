@@ -8,6 +8,7 @@ from mudata import MuData
 
 from ..._genome.locality import to_loci
 from ..._genome.positions import LONGEST
+from ..._messages import quote
 from ..._mudata.store import read_mods, read_run
 from ..._run.rows import members_of
 from ..._run.weights import intact
@@ -31,9 +32,14 @@ def locus_evidence(mdata: MuData, key: str, bimodule: int) -> pd.DataFrame:
     if tables is None or bimodule not in tables["signal"]["bimodule"].to_numpy():
         tables = signal_tables(mdata, key, intact(mdata, key, number, "credible sets"), COVERAGE)
     signals = StoredSignals.in_tables(tables).still_there(variants, genes, number)
+    members = members_of(mdata, key, number)
     if signals.leads.empty:
-        raise KeyError(f"mdata no longer has all features of bimodule {bimodule}. Use the object as it was.")
-    members, sets = members_of(mdata, key, number), tables["x"].query("bimodule == @bimodule")
+        gone = members["feature"][~members["feature"].isin([*variants.index, *genes.index])]
+        raise ValueError(
+            f"mdata no longer has all features of bimodule {bimodule}, such as {quote(gone) or 'its lead'}. "
+            "Use the object as it was."
+        )
+    sets = tables["x"].query("bimodule == @bimodule")
     names = [*members["feature"][members["modality"] == read_mods(mdata, key)[X]], *signals.leads]
     rows = variants.index.get_indexer(names)
     marked, parts = around(variants, rows[rows >= 0], N_FLANKING), []

@@ -14,6 +14,8 @@ from .error_rates import Q_LEVEL, permutations_needed
 
 Run = Mapping[str, Any]
 
+_MANY_PAIRS = 30
+
 
 class Verdict(NamedTuple):
     """The outcome of one check."""
@@ -78,7 +80,9 @@ def tails_verdict(run: Run) -> Verdict:
 
 def _mixups(stats: Run) -> Iterator[Verdict]:
     check = "Mixed-up samples"
-    if n := stats.get("n_mismatched"):
+    n = stats.get("n_mismatched")
+    # By few pairs, an outlier or two can fit no sample.
+    if n and (n > 2 or stats["n_rematched"] or stats["n_matching_pairs"] >= _MANY_PAIRS):
         yield Verdict(
             check,
             "warning",
@@ -86,7 +90,7 @@ def _mixups(stats: Run) -> Iterator[Verdict]:
             "assay failed. That weakens every bimodule.",
             "bm.tl.match_samples(mdata) lists them and their best matches. Relabel them, or leave them out.",
         )
-    elif "n_mismatched" in stats:
+    elif n == 0:
         pairs = count(stats["n_matching_pairs"], "strong pair")
         yield Verdict(check, "passed", f"Judged by {pairs} of features, each sample matches itself.")
 
