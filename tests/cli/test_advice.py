@@ -9,7 +9,6 @@ from support.eqtl_files import save
 from support.helpers import modality
 
 
-
 @pytest.mark.parametrize(
     "name",
     [

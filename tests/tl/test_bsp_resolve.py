@@ -44,7 +44,9 @@ def bridged(n=600):
 
 def test_a_merged_bimodule_is_split_and_its_parts_name_one_parent():
     mdata = two_modalities(*bridged())
-    with pytest.warns(UserWarning, match="Unresolved: separate signals are merged in 1 bimodule.*resolve=True"):
+    with pytest.warns(
+        UserWarning, match="Unresolved: separate signals are merged in 1 bimodule.*resolve=True"
+    ):
         bm.tl.bsp(mdata)
     assert "origin" not in bm.get.bimodules(mdata)
     assert mdata.uns["bsp"]["format"] == 1

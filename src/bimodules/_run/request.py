@@ -85,7 +85,9 @@ class Request:
         Any, Option(_one_of(False, True), by_modality=True, format=3, changes_values=True)
     ] = False
     missing: Annotated[Any, Option(_one_of("error", "mean", "random"), by_modality=True)] = "error"
-    resolve: Annotated[Any, Option(_fraction_or([False, True, "auto"], 'True or False or "auto"'), format=2)] = False
+    resolve: Annotated[
+        Any, Option(_fraction_or([False, True, "auto"], 'True or False or "auto"'), format=2)
+    ] = False
     background_cor: Annotated[float, Option(partial(check_fraction, zero=True))] = 0.0
     seeds: Annotated[Any, Option(by_modality=True, in_params=False)] = None
     skip_covered_seeds: Annotated[bool, Option(_one_of(False, True))] = False

@@ -12,7 +12,7 @@ FILE_MODS = ("snps", "rna")
 # Every table that the command can write.
 TABLES = (
     *("bimodules", "members", "edges", "spans", "alpha_tuning", "null_bimodules"),
-    *("go_enrichment", "go_enrichment_summary", "choices"),
+    *("go_enrichment", "go_enrichment_summary", "choices", "follows"),
     *("credible_sets", "credible_sets_x", "credible_sets_y", "coloc", "hotspots", "hotspots_genes"),
 )
 _INPUTS = "h5mu phenotypes covariates variant_positions gene_positions samples obo go_annotations"

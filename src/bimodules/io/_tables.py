@@ -26,7 +26,11 @@ _ROWS_AT_A_TIME = 50_000
 # These are kept beside the run where they were made before it, or with other settings.
 _STUDIES = {"alpha_tuning": "bm.tl.tune_alpha", "background_scan": "bm.tl.scan_background"}
 # The main table of a group takes the group's name.
-_FILE_NAMES = {"credible_sets_signal": "credible_sets", "hotspots_loci": "hotspots"}
+_FILE_NAMES = {
+    "credible_sets_signal": "credible_sets",
+    "hotspots_loci": "hotspots",
+    "follows_table": "follows",
+}
 _OF_VARIANTS = ("credible_sets_x",)
 
 

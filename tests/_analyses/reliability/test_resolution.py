@@ -16,7 +16,9 @@ def stats_of(mdata, **settings):
 
 def test_a_giant_gets_a_warning_whose_cure_works():
     mdata = shared_factor()
-    with pytest.warns(UserWarning, match="Giant bimodule: .* merged in 1 bimodule .* 90 x 60.*auto=True, or resolve=True"):
+    with pytest.warns(
+        UserWarning, match="Giant bimodule: .* merged in 1 bimodule .* 90 x 60.*auto=True, or resolve=True"
+    ):
         assert stats_of(mdata)["giant"]
     assert not stats_of(mdata, resolve=True)["giant"]
     for i in range(3):

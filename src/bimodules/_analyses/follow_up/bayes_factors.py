@@ -18,7 +18,7 @@ _SAMPLES_PER_COMPONENT = 10
 
 def products(rows: Floats, x: Floats | Floats32) -> Floats:
     """Return rows by variants, multiplied in the precision of the variants."""
-    rows_as_x = rows.astype(x.dtype, copy=False)
+    rows_as_x: Any = rows.astype(x.dtype, copy=False)
     # BLAS copies x for a product of matrices, which costs more than reading it a few times.
     found = np.array([x @ row for row in rows_as_x]) if 0 < len(rows) <= 3 else rows_as_x @ x.T
     return found.astype(np.float64, copy=False)

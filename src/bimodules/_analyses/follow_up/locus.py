@@ -54,7 +54,8 @@ def fit_locus(x: Floats, genes: Floats, df: int) -> list[Signal]:
     groups = pool(log_bf, gene_of)
     leads = np.array([log_bf[group].sum(axis=0).argmax() for group in groups])
     acts = np.column_stack([np.isin(np.arange(len(genes)), gene_of[group]) for group in groups])
-    denoised, signals = bf.unit(genes - left + private), []
+    denoised = bf.unit(genes - left + private)
+    signals: list[Signal] = []
     while len(refined := _refine(x, genes, denoised, leads, acts, df)) > len(signals):
         signals = refined
         if (proposal := _one_more(x, rough, genes, signals, df)) is None:
@@ -88,7 +89,8 @@ def _one_more(
 def _first_of_best_pair(x: Floats32, genes: Floats) -> int:
     """Pair the strongest variant of each clump with every other, and return that of the best pair."""
     r = bf.products(genes, x)
-    strength, explained = (r**2).sum(axis=0), {}
+    strength = (r**2).sum(axis=0)
+    explained: dict[int, float] = {}
     is_free = strength >= strength.max() / 4
     while is_free.any() and len(explained) < _MAX_CLUMPS:
         first = int(np.argmax(strength * is_free))
@@ -119,7 +121,7 @@ def single_effects(x: Floats | Floats32, genes: Floats, df: int) -> tuple[Counts
                 log_bf = bf.from_r2(r**2 / np.vecdot(left, left)[:, None], df)
                 pip = bf.posterior(log_bf)
                 # Weights too small for single precision would make the product slow.
-                effect[:] = (pip * r * (pip > 1e-12)).astype(x.dtype) @ x
+                effect[:] = np.dot((pip * r * (pip > 1e-12)).astype(x.dtype), x)
                 left -= effect
             if df * ((fitted - before) ** 2).sum(axis=2).max() < 0.01:  # a tenth of a standard error
                 break
@@ -243,5 +245,5 @@ def _assign(leads: Floats, genes: Floats, counts: Counts, df: int) -> tuple[Floa
 def credible_set(pip: Floats, coverage: float) -> Counts:
     """Return the fewest variants that reach the coverage, likeliest first, and any that tie with the last."""
     order = np.argsort(-pip.astype(np.float32), kind="stable")
-    last = order[min(np.searchsorted(pip[order].cumsum(), coverage), len(pip) - 1)]
+    last = order[min(int(np.searchsorted(pip[order].cumsum(), coverage)), len(pip) - 1)]
     return order[pip[order] >= pip[last] * (1 - 1e-3)]

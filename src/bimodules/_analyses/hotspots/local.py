@@ -55,7 +55,7 @@ def _best_local(genes: Floats32, start: Counts, stop: Counts, take: Take) -> Cou
     """Return each gene's most correlated variant within its range, or -1."""
     best, largest = np.full(len(genes), -1), np.zeros(len(genes), dtype=np.float32)
     for first in range(start.min(), stop.max(), _VARIANTS_AT_ONCE):
-        variants = np.arange(first, min(first + _VARIANTS_AT_ONCE, stop.max()))
+        variants = np.arange(first, min(first + _VARIANTS_AT_ONCE, int(stop.max())))
         is_local = (variants >= start[:, None]) & (variants < stop[:, None])
         r = np.abs(genes @ take(variants).T) * is_local
         best = np.where(r.max(axis=1) > largest, first + r.argmax(axis=1), best)

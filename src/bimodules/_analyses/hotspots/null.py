@@ -52,7 +52,7 @@ class Null(NamedTuple):
 
     def scores(self, vectors: Floats32, variants: Counts) -> Floats:
         """Return each variant's score in its best view."""
-        return np.max([tail.scores(vectors, variants) for tail in self.tails], axis=0)
+        return np.stack([tail.scores(vectors, variants) for tail in self.tails]).max(axis=0)
 
     @property
     def _n_tests(self) -> float:

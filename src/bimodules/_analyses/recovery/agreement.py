@@ -41,8 +41,8 @@ def agreement(first: Membership, other: Membership) -> Agreement:
     n_first, n_pairs = first.x.shape[0], first.n_pairs[shared.row]
     similarity = shared.data / (n_pairs + other.n_pairs[shared.col] - shared.data)
     order = np.lexsort((shared.col, -similarity))
-    rows, first = np.unique(shared.row[order], return_index=True)
+    rows, best = np.unique(shared.row[order], return_index=True)
     match, jaccard, recall = np.full(n_first, -1, dtype=np.int64), np.zeros(n_first), np.zeros(n_first)
-    match[rows], jaccard[rows] = shared.col[order[first]], similarity[order[first]]
+    match[rows], jaccard[rows] = shared.col[order[best]], similarity[order[best]]
     np.maximum.at(recall, shared.row, shared.data / n_pairs)
     return Agreement(match, jaccard, recall, np.bincount(shared.row, minlength=n_first))
