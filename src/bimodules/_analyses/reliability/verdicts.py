@@ -104,6 +104,7 @@ def _structure(run: Run) -> Verdict:
         text = f"The kinship takes away signal, as it does in a cross ({figure}). Bimodules may be lost."
         return Verdict(check, "warning", text, f"Leave out {argument('related')}.")
     if not stats["shared_structure"]:
+        figure += ", as broad signal makes it" if stats["excess_inflation"] > 1.1 else ""
         return Verdict(
             check, "passed", f"No sign of relatives, repeated samples or unequal noise ({figure})."
         )
