@@ -23,7 +23,8 @@ def _demo(_: argparse.Namespace) -> None:
     found = get.bimodules(mdata)
 
     table = found[["n_x", "n_y", "log10_p", "q_value", "rms_cor", "n_edges", "jaccard", "edge_error"]]
-    table = table.rename(columns={"n_x": "n_snps", "n_y": "n_genes"}).round({"log10_p": 1}).round(2)
+    table = table.rename(columns={"n_x": "n_snps", "n_y": "n_genes"})
+    table = table.round(dict.fromkeys(table, 2) | {"log10_p": 1, "q_value": 3})
     print(
         f"\nThe {min(_SHOWN, len(found))} strongest of {len(found)} bimodules (jaccard: agreement with the "
         "nearest planted one)\n"
